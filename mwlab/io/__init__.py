@@ -1,0 +1,1 @@
+"""Readers, calibration, saving and example data."""

@@ -1,0 +1,1 @@
+"""Media, grids, antennas and shapes, and the checks of the data model."""

@@ -1,0 +1,44 @@
+"""Move an image from one grid to another."""
+
+import numpy as np
+import xarray as xr
+
+from mwlab._support import Array
+from mwlab.model import checks
+from mwlab.model.grids import Domain
+from mwlab.model.labels import labelled
+
+
+def resample(image: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
+    """`image` on the cells of `grid`, each the area-weighted mean of the pixels that it covers.
+
+    The pixels may be oblong or uneven. Beyond its edge, the image continues with its outermost
+    values. The result has the mask of `grid`.
+    """
+    checks.require_dataset(image, "image", ["x", "y"], "mw.phantom")
+    domain = Domain.of(grid)
+    if ("z" in image.dims) != (domain.ndim == 3):
+        raise ValueError("Image and grid must both be 2-D or both 3-D. Slice with .sel(z=...).")
+    result = image.drop_vars(["mask", *domain.dims], errors="ignore").drop_dims(list(domain.dims))
+    shares = {
+        name: _overlap(checks.finite_reals(image[name].values, name), centres, domain.step)
+        for name, centres in zip("xyz", domain.axes, strict=False)
+    }
+    for name, variable in image.data_vars.items():
+        if name != "mask" and name not in result:
+            values = checks.finite_reals(variable.values, f"The image's {name}")
+            for axis, dim in enumerate(variable.dims):
+                if dim in shares:
+                    values = np.moveaxis(np.tensordot(shares[str(dim)], values, (1, axis)), 0, axis)
+            result[name] = (variable.dims, values, variable.attrs)
+    if "mask" in grid.variables:
+        result["mask"] = (domain.dims, domain.mask)
+    return labelled(result.assign_coords(domain.dataset().coords).copy())
+
+
+def _overlap(old: Array, new: Array, step: float) -> Array:
+    """The share of each new cell that each old pixel fills, (new, old)."""
+    order = np.argsort(old)
+    edges = np.concatenate([[-np.inf], (old[order][1:] + old[order][:-1]) / 2, [np.inf]])
+    below = np.clip((edges - new[:, None]) / step + 0.5, 0, 1)
+    return np.diff(below, axis=1)[:, np.argsort(order)]

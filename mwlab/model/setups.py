@@ -1,0 +1,198 @@
+"""Antennas, frequencies and host: as Datasets for users, and as a checked `Survey` of arrays."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from mwlab._support import Array
+from mwlab.model import checks, media
+from mwlab.model.labels import labelled
+
+PAIRS = ("frequency", "tx", "rx")
+BACKGROUND = ["background_permittivity", "background_conductivity"]
+
+
+def setup(
+    tx_position: ArrayLike,
+    rx_position: ArrayLike | None = None,
+    *,
+    frequency: ArrayLike,
+    permittivity: ArrayLike | media.Medium = 1.0,
+    conductivity: ArrayLike = 0.0,
+    tx_direction: ArrayLike | None = None,
+    rx_direction: ArrayLike | None = None,
+) -> xr.Dataset:
+    """A setup with antennas anywhere: positions (antennas, 2 or 3) in m, `frequency` in Hz.
+
+    Without `rx_position` the transmitters receive too. The host's `permittivity` and
+    `conductivity` (S/m) are numbers, or one for each frequency; or pass a `Medium` as
+    `permittivity`. In 3-D the antennas are dipoles, along z unless directions are given.
+    """
+    hertz = checks.frequencies(frequency)
+    if isinstance(permittivity, media.Medium):
+        if np.any(conductivity):
+            raise ValueError("The Medium holds the host's conductivity. Leave conductivity out.")
+        host = permittivity
+        permittivity, conductivity = host.permittivity, host.conductivity
+        if host.delta:
+            permittivity, conductivity = media.split_permittivity(host.at(hertz), hertz)
+    if rx_position is None:
+        rx_position = tx_position
+        rx_direction = tx_direction if rx_direction is None else rx_direction
+    result = xr.Dataset(coords={"frequency": hertz})
+    for name, value in zip(BACKGROUND, (permittivity, conductivity), strict=True):
+        values = checks.finite_reals(np.asarray(value), name)
+        if values.shape not in ((), hertz.shape):
+            raise ValueError(f"Give one {name}, or one for each of the {len(hertz)} frequencies.")
+        result[name] = ("frequency" if values.ndim else (), values.copy())
+    for role, position, direction in (
+        ("tx", tx_position, tx_direction),
+        ("rx", rx_position, rx_direction),
+    ):
+        points = np.array(position, float, ndmin=2)
+        if points.shape[1:] not in ((2,), (3,)) or points.shape[1] != result.sizes.get(
+            "axis", points.shape[1]
+        ):
+            raise ValueError("Positions need one row an antenna: all (x, y), or all (x, y, z).")
+        result.coords[role] = np.arange(len(points))
+        result.coords["axis"] = list("xyz"[: points.shape[1]])
+        result.coords[f"{role}_position"] = ((role, "axis"), points)
+        if points.shape[1] == 3:
+            along = np.broadcast_to((0, 0, 1) if direction is None else direction, points.shape)
+            result.coords[f"{role}_direction"] = ((role, "axis"), along.astype(float))
+    Survey.of(result)
+    return labelled(result)
+
+
+def ring(
+    antennas: int,
+    radius: float,
+    frequency: ArrayLike,
+    permittivity: ArrayLike | media.Medium = 1.0,
+    conductivity: ArrayLike = 0.0,
+    *,
+    receivers: int | None = None,
+    receiver_radius: float | None = None,
+) -> xr.Dataset:
+    """A 2-D setup: line sources on a circle of `radius` (m), counter-clockwise from +x.
+
+    They receive too, unless `receivers` or `receiver_radius` describe a ring of their own. The
+    other arguments are those of `setup`.
+    """
+
+    def circle(count: int, distance: float) -> Array:
+        if count < 1 or count % 1 or not distance > 0:
+            raise ValueError("A ring needs a whole, positive number of antennas and radius > 0.")
+        angle = 2 * np.pi * np.arange(count) / count
+        return distance * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+
+    tx = circle(antennas, radius)
+    rx = circle(
+        antennas if receivers is None else receivers,
+        radius if receiver_radius is None else receiver_radius,
+    )
+    return setup(tx, rx, frequency=frequency, permittivity=permittivity, conductivity=conductivity)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A setup as arrays: F frequencies, T transmitters, R receivers."""
+
+    frequency: Array  # (F,), in Hz
+    background: Array  # (F,), complex relative permittivity of the host
+    tx: Array  # (T, ndim), in m
+    rx: Array  # (R, ndim)
+    tx_direction: Array  # (T, 3) unit vectors; along z in 2-D
+    rx_direction: Array  # (R, 3)
+
+    @classmethod
+    def of(cls, setup: xr.Dataset) -> "Survey":
+        """Check a setup or a scan."""
+        setup = with_pair_dims(setup)
+        frequency = checks.frequencies(setup.frequency.values)
+        permittivity, conductivity = (_along_frequency(setup, name) for name in BACKGROUND)
+        checks.passive(permittivity, conductivity, "The host")
+        tx, rx = (
+            checks.metres(_vectors(setup, name), name, checks.FARTHEST_ANTENNA)
+            for name in ("tx_position", "rx_position")
+        )
+        background = media.complex_permittivity(permittivity, conductivity, frequency)
+        return cls(frequency, background, tx, rx, _direction(setup, "tx"), _direction(setup, "rx"))
+
+    @property
+    def ndim(self) -> int:
+        return self.tx.shape[1]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.frequency), len(self.tx), len(self.rx)
+
+    @property
+    def wavenumber(self) -> Array:
+        """k_b in rad/m, shape (F,)."""
+        return media.wavenumber(self.background, self.frequency)
+
+    def only(self, frequencies: Array) -> "Survey":
+        """The survey at some of its frequencies, given by their indices."""
+        return replace(
+            self, frequency=self.frequency[frequencies], background=self.background[frequencies]
+        )
+
+    def antennas(self) -> tuple[Array, Array, Array]:
+        """The distinct antennas: positions, directions, and the index of each tx, then each rx."""
+        rows = np.block([[self.tx, self.tx_direction], [self.rx, self.rx_direction]])
+        _, first, group = np.unique(
+            rows.round(9) + 0.0, axis=0, return_index=True, return_inverse=True
+        )
+        kept = np.sort(first)
+        return rows[kept, :-3], rows[kept, -3:], np.searchsorted(kept, first[group.ravel()])
+
+
+def with_pair_dims(setup: xr.Dataset) -> xr.Dataset:
+    """A setup or scan with frequency, tx and rx as dimensions, even after `.sel` of one entry."""
+    names = ["frequency", "tx_position", "rx_position", *BACKGROUND]
+    checks.require_dataset(setup, "setup", names, "mw.ring or mw.setup")
+    for dim in PAIRS:
+        if setup.sizes.get(dim) == 0:
+            raise ValueError(f"The setup is empty along {dim}. Check your selection.")
+        if dim not in setup.dims:
+            own = [dim, f"{dim}_position", f"{dim}_direction", "scattered", "incident"]
+            grown = {
+                name: setup.variables[name].set_dims([dim, *setup.variables[name].dims])
+                for name in own
+                if name in setup.variables
+            }
+            coords = {name: grown.pop(name) for name in list(grown) if name in setup.coords}
+            setup = setup.drop_vars([*coords, *grown]).assign_coords(coords).assign(grown)
+    return setup
+
+
+def _along_frequency(setup: xr.Dataset, name: str) -> Array:
+    value = setup[name]
+    if others := [dim for dim in value.dims if dim != "frequency"]:  # Dataset.where broadcasts
+        if (value.max(others) > value.min(others)).any():
+            raise ValueError(f"{name} may vary along frequency only. Put objects in the image.")
+        value = value.max(others)
+    return np.broadcast_to(checks.finite_reals(value.values, name), setup.sizes["frequency"])
+
+
+def _vectors(setup: xr.Dataset, name: str) -> Array:
+    variable, role = setup[name], name[:2]
+    if set(variable.dims) != {role, "axis"} or setup.sizes["axis"] not in (2, 3):
+        raise ValueError(f"{name} must have the dimensions ({role}, axis), with 2 or 3 axes.")
+    if sorted(map(str, variable["axis"].values)) == list("xyz"[: setup.sizes["axis"]]):
+        variable = variable.sortby("axis")
+    return checks.finite_reals(variable.transpose(role, "axis").values, name)
+
+
+def _direction(setup: xr.Dataset, role: str) -> Array:
+    if setup.sizes["axis"] == 2:
+        return np.tile([0.0, 0.0, 1.0], (setup.sizes[role], 1))
+    checks.require_dataset(setup, "3-D setup", [f"{role}_direction"], "mw.setup")
+    vectors = _vectors(setup, f"{role}_direction")
+    length = np.linalg.norm(vectors, axis=1, keepdims=True)
+    if not length.all():
+        raise ValueError(f"{role}_direction holds a zero vector. Give each dipole a direction.")
+    return vectors / length
