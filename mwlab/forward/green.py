@@ -1,0 +1,40 @@
+"""Fields of unit sources in the homogeneous host."""
+
+import numpy as np
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from mwlab._support import Array
+from mwlab.model.setups import Survey
+
+COINCIDENT = 1e-9  # m; two antennas this close are one, and have no finite incident field
+
+
+def green_2d(k: complex, distance: Array) -> Array:
+    """−(j/4) H₀⁽²⁾(k r): the field of a unit line source, for k in rad/m and r in m."""
+    if k.imag == 0:  # ten times faster
+        return -0.25 * (special.y0(k.real * distance) + 1j * special.j0(k.real * distance))
+    return -0.25j * special.hankel2(0, k * distance)
+
+
+def dipole_field(k: complex, offset: Array, direction: Array) -> Array:
+    """(I + ∇∇/k²) exp(−jkr)/(4πr) · u at `offset` (..., 3) m from a dipole along u (..., 3)."""
+    distance = np.linalg.norm(offset, axis=-1, keepdims=True)
+    radial, near = offset / distance, 1 / (1j * k * distance)
+    along = (radial * direction).sum(axis=-1, keepdims=True) * radial
+    scalar = np.exp(-1j * k * distance) / (4 * np.pi * distance)
+    return scalar * ((1 + near + near**2) * direction - (1 + 3 * near + 3 * near**2) * along)
+
+
+def incident_at_receivers(survey: Survey) -> Array:
+    """The incident field (F, T, R); NaN where a receiver stands on the transmitter."""
+    distance = cdist(survey.tx, survey.rx)
+    t, r = np.nonzero(distance > COINCIDENT)
+    incident = np.full(survey.shape, np.nan, complex)
+    for f, k in enumerate(survey.wavenumber):
+        if survey.ndim == 2:
+            incident[f, t, r] = green_2d(k, distance[t, r])
+        else:
+            field = dipole_field(k, survey.rx[r] - survey.tx[t], survey.tx_direction[t])
+            incident[f, t, r] = (field * survey.rx_direction[r]).sum(axis=-1)
+    return incident

@@ -1,0 +1,90 @@
+"""The 2-D TM integral-equation solver: (I − G_D χ) E = E_inc, for every antenna."""
+
+import numpy as np
+
+from mwlab._support import Array, in_threads, memory_limit, require_memory, warn
+from mwlab.forward.interface import Jacobian, Solution, Solver
+from mwlab.forward.operators2d import DomainOperator, radiated
+from mwlab.linear.block import BASIS_ENTRIES, solve_block
+from mwlab.model.grids import Domain
+from mwlab.model.setups import Survey
+
+DIRECT_IS_FASTER = 300  # cells
+DIRECT_IS_BEARABLE = 6000  # cells; the way out when the iteration stalls
+
+
+class Integral2D(Solver):
+    """Small domains are solved by LU, large ones by a block Krylov method with FFT products.
+
+    `direct` forces the choice. Transmitters and receivers at one place are solved for once.
+    """
+
+    def __init__(
+        self, domain: Domain, survey: Survey, *, tolerance: float = 1e-6, direct: bool | None = None
+    ) -> None:
+        super().__init__(domain, survey, tolerance=tolerance)
+        self.direct = domain.size <= DIRECT_IS_FASTER if direct is None else direct
+        count, sources, receivers = survey.shape
+        stored = 16.0 * domain.size * (count * (2 * (sources + receivers) + 8) + 12 * sources)
+        working = 40.0 * domain.size**2 if self.direct else 16.0 * BASIS_ENTRIES
+        require_memory(
+            stored + min(working, 40.0 * domain.size**2),
+            f"Solving for {domain.size} cells",
+            "Use fewer cells, antennas or frequencies",
+        )
+        positions, _, index = survey.antennas()
+        self._tx, self._rx = index[:sources], index[sources:]
+        self._operators = [DomainOperator(k, domain) for k in survey.wavenumber]
+        self._incident = np.array([radiated(k, positions, domain) for k in survey.wavenumber])
+
+    def solve(self, permittivity: Array) -> Solution:
+        background = self.survey.background[:, None]
+        contrast = permittivity / background - 1
+        weight = (self.survey.wavenumber * self.domain.step) ** 2
+        sources = self._tx.max() + 1  # the distinct transmitters come first
+
+        def totals(antennas: slice) -> Array:
+            return self._total_fields(contrast, self._incident[:, antennas])
+
+        def jacobian() -> Jacobian:
+            every = fields
+            if self._incident.shape[1] > sources:
+                every = np.concatenate([fields, totals(slice(sources, None))], axis=1)
+            return Jacobian(weight / background[:, 0], every[:, self._tx], every[:, self._rx])
+
+        fields = totals(slice(sources))
+        currents = weight[:, None, None] * contrast[:, None] * fields
+        scattered = (currents @ self._incident.mT)[:, self._tx][:, :, self._rx]
+        return Solution(scattered, lambda: fields[:, self._tx], jacobian)
+
+    def _total_fields(self, contrast: Array, incident: Array) -> Array:
+        """Solve the domain equation: (F, N) and (F, antennas, N) give (F, antennas, N)."""
+        total, size = incident.copy(), self.domain.size
+        pending = np.flatnonzero(contrast.any(axis=1))
+        if not self.direct:
+            counts: list[int] = []
+
+            def iterate(f: int) -> float:
+                def apply(fields: Array) -> Array:
+                    counts.append(len(fields))
+                    return fields - self._operators[f](contrast[f].astype(fields.dtype) * fields)
+
+                total[f], residual = solve_block(apply, incident[f], self.tolerance)
+                return residual
+
+            residuals = np.array(in_threads(iterate, pending[::-1]))[::-1]
+            self.products += sum(counts)
+            pending = pending[~(residuals <= self.tolerance)]
+            if len(pending) and (size > DIRECT_IS_BEARABLE or 40 * size**2 > memory_limit()):
+                warn(
+                    f"The forward solver did not converge: its residual is {residuals.max():.1e}, "
+                    f"against a tolerance of {self.tolerance:.1e}. Lower the frequency or the "
+                    "contrast, loosen the tolerance, or pass direct=True."
+                )
+                return total
+        for f in pending:
+            system = self._operators[f].matrix()
+            system *= -contrast[f]
+            system.flat[:: size + 1] += 1
+            total[f] = np.linalg.solve(system, incident[f].T).T
+        return total

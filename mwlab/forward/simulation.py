@@ -1,0 +1,112 @@
+"""The forward problem with Datasets at the door: scans, fields and the Jacobian."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.sparse.linalg import LinearOperator
+
+from mwlab._support import require_memory
+from mwlab.forward.green import incident_at_receivers
+from mwlab.forward.interface import Jacobian, Solution
+from mwlab.forward.solvers import make_solver, near_antennas, object_cells, warn_if_coarse
+from mwlab.model.grids import Domain
+from mwlab.model.images import Material
+from mwlab.model.labels import labelled
+from mwlab.model.scans import SIMULATED, make_scan
+from mwlab.model.setups import PAIRS, Survey, with_pair_dims
+
+
+def simulate(
+    image: xr.Dataset, setup: xr.Dataset, solver: str = "integral", **options: Any
+) -> xr.Dataset:
+    """The scan that `setup` would measure of `image`, free of noise.
+
+    Every cell that differs from the host scatters, whatever the image's mask. `incident` is NaN
+    where a receiver stands on the transmitter. `options` go to the solver, which is "integral",
+    "fem" or "fdtd"; each takes `tolerance`.
+    """
+    _, survey, solution = _solve(image, setup, None, solver, options)
+    return make_scan(setup, solution.scattered.astype(complex), incident_at_receivers(survey))
+
+
+def fields(
+    image: xr.Dataset, setup: xr.Dataset, solver: str = "integral", **options: Any
+) -> xr.Dataset:
+    """The `total`, `incident` and `scattered` field of each transmitter in every cell.
+
+    They are complex, along (frequency, tx, y, x), or (frequency, tx, axis, z, y, x) in 3-D.
+    """
+    domain = Domain.of(image).whole()
+    _, survey, solution = _solve(image, setup, domain, solver, options)
+    host = np.repeat(survey.background[:, None], domain.size, axis=1)
+    incident = make_solver("integral", domain, survey).solve(host).fields
+    dims = ("frequency", "tx", *["axis"] * (domain.ndim == 3), *domain.dims)
+    parts = {
+        "total": solution.fields,
+        "incident": incident,
+        "scattered": solution.fields - incident,
+    }
+    result = domain.dataset().assign({k: (dims, domain.expand(v)) for k, v in parts.items()})
+    coords = with_pair_dims(setup).drop_dims("rx").coords
+    return labelled(result.assign_coords(coords).assign_attrs(origin=SIMULATED).copy())
+
+
+def jacobian(
+    image: xr.Dataset, setup: xr.Dataset, solver: str = "integral", **options: Any
+) -> xr.DataArray:
+    """∂ scattered / ∂ ε at `image`, by reciprocity, along (frequency, tx, rx, cell).
+
+    ε is a cell's complex relative permittivity at that frequency. The cells are those of the
+    image's mask, or all, with x running fastest; their centres are coordinates along `cell`.
+    """
+    domain, matrix = _jacobian(image, setup, solver, options)
+    setup = with_pair_dims(setup)
+    coords = {name: setup[name].variable for name in PAIRS if name in setup.coords}
+    centres = {name: ("cell", at) for name, at in zip("xyz", domain.points.T, strict=False)}
+    stored = xr.Dataset({"jacobian": ((*PAIRS, "cell"), matrix.dense())}, coords | centres)
+    return labelled(stored.copy()).jacobian
+
+
+def jacobian_operator(
+    image: xr.Dataset, setup: xr.Dataset, solver: str = "integral", **options: Any
+) -> LinearOperator:
+    """`jacobian` without storing it: from δε (F·cells) to δ scattered (F·T·R), both flattened."""
+    _, matrix = _jacobian(image, setup, solver, options)
+    count, sources, receivers, cells = matrix.shape
+    return LinearOperator(
+        (count * sources * receivers, count * cells),
+        matvec=lambda change: matrix.apply(change.reshape(count, cells)).ravel(),
+        rmatvec=lambda data: matrix.adjoint(data.reshape(count, sources, receivers)).ravel(),
+        dtype=complex,
+    )
+
+
+def _jacobian(
+    image: xr.Dataset, setup: xr.Dataset, solver: str, options: dict[str, Any]
+) -> tuple[Domain, Jacobian]:
+    unknown = Domain.of(image)
+    domain, _, solution = _solve(image, setup, unknown, solver, options)
+    return unknown, solution.jacobian.through(domain.selection(unknown.mask))
+
+
+def _solve(
+    image: xr.Dataset,
+    setup: xr.Dataset,
+    wanted: Domain | None,
+    solver: str,
+    options: dict[str, Any],
+) -> tuple[Domain, Survey, Solution]:
+    """Solve on the cells of the object and on the `wanted` ones."""
+    material, domain, survey = Material.of(image), Domain.of(image), Survey.of(setup)
+    require_memory(48.0 * domain.mask.size * len(survey.frequency), "This image", "Use fewer cells")
+    permittivity = material.at(survey.frequency)
+    cells = object_cells(permittivity, domain, survey)
+    if wanted is not None:
+        cells |= wanted.mask
+    if not cells.any():  # an empty tank: any one cell of host will do
+        cells.flat[np.argmin(near_antennas(domain, survey, 1.5))] = True
+    domain = domain.only(cells)
+    model = make_solver(solver, domain, survey, **options)
+    warn_if_coarse(permittivity, model.step, survey)
+    return domain, survey, model.solve(permittivity[:, cells])
