@@ -1,0 +1,107 @@
+"""The record of a reconstruction, from which the result Dataset is made."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mwlab._support import progress_bar, warn
+from mwlab.inverse.problem import Problem
+from mwlab.model.images import Material
+from mwlab.model.labels import labelled
+from mwlab.model.media import split_permittivity
+
+
+class History:
+    """Methods `record` their iterations here, so that an interrupt loses none.
+
+    They add to the counts of products and solves as they work, and put the settings that they chose
+    for themselves into `parameters`. Row `final` is the answer: the last, unless a method says so.
+    """
+
+    def __init__(self, problem: Problem, method: str, progress: bool = False) -> None:
+        self.problem, self.method = problem, method
+        self.parameters: dict[str, Any] = {}
+        self.products = self.jacobian_products = self.forward_solves = 0
+        self.resolution = problem.domain.step, problem.survey  # of the forward model in use
+        self.final = -1
+        self.origin: str | None = None  # of the data, for the label on every plot
+        self.rows: list[tuple[int, Material, dict[str, float]]] = []
+        self.labels: dict[str, tuple[str, str]] = {}  # units and long name of a method's columns
+        self.callback: Callable[[History], None] | None = None  # runs after each record
+        self.bar = progress_bar(method, progress)
+        self.began = perf_counter()
+
+    def record(
+        self, image: Material, residual: float, *, iteration: int | None = None, **columns: float
+    ) -> None:
+        """Keep an iterate, its relative data misfit, and any other numbers along `iteration`."""
+        last = self.rows[-1][0] if self.rows else -1
+        number = last + 1 if iteration is None else iteration
+        costs = {
+            "products": self.products,
+            "jacobian_products": self.jacobian_products,
+            "forward_solves": self.forward_solves,
+            "seconds": perf_counter() - self.began,
+        }
+        self.rows.append((number, image, {"residual": float(residual)} | costs | columns))
+        self.bar.set_postfix_str(f"misfit {residual:.3g}", refresh=False)
+        self.bar.update(number - max(last, 0))
+        if self.callback is not None:
+            self.callback(self)
+
+    def diverged(self, cause: str, rows: int) -> str:
+        """Make the best of the last `rows` rows the answer, warn, and return the stop reason."""
+        residuals = [columns["residual"] for _, _, columns in self.rows[-rows:]]
+        self.final = int(np.nanargmin(residuals)) - len(residuals)
+        reason = f"diverged: {cause}; the image is that of iteration {self.rows[self.final][0]}"
+        warn(f"{self.method} {reason}. Regularise more, or start from a lower frequency.")
+        return reason
+
+    def result(self, stop_reason: str) -> xr.Dataset:
+        """The result of the data model. A dispersive one is shown at the middle frequency."""
+        unknown, frequencies = self.problem.unknown, self.problem.survey.frequency
+        frequency = frequencies[len(frequencies) // 2]
+        numbers, images, rows = zip(*self.rows, strict=True)
+        shown = np.array(
+            [
+                split_permittivity(image.at(frequency), frequency)
+                if len(image.tau)
+                else (image.permittivity, image.conductivity)
+                for image in images
+            ]
+        )
+        result = images[self.final].image(unknown, frequency)
+        result["mask"] = (unknown.dims, unknown.mask.copy())
+        result.coords["iteration"] = list(numbers)
+        result["permittivity_history"] = (("iteration", *unknown.dims), shown[:, 0])
+        result["conductivity_history"] = (("iteration", *unknown.dims), shown[:, 1])
+        for name in dict.fromkeys(name for row in rows for name in row):
+            attrs = dict(zip(("units", "long_name"), self.labels.get(name, ()), strict=False))
+            result[name] = ("iteration", [row.get(name, np.nan) for row in rows], attrs)
+        result.attrs = {
+            "method": self.method,
+            "parameters": _plain(self.parameters),
+            "stop_reason": stop_reason,
+            "final_iteration": int(numbers[self.final]),
+        }
+        if self.origin is not None:
+            result.attrs["origin"] = self.origin
+        return labelled(result)
+
+
+def _plain(value: Any) -> Any:
+    """`value` in the types of JSON. What has no such form is described in words."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.generic | np.ndarray) and value.size <= 64:
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if hasattr(value, "sizes") or hasattr(value, "shape"):
+        return f"<{type(value).__name__}>"
+    return getattr(value, "__name__", repr(value))

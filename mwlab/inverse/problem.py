@@ -1,0 +1,118 @@
+"""An inverse problem as checked arrays: what every method starts from."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mwlab._support import Array
+from mwlab.forward.interface import Solver
+from mwlab.forward.solvers import make_solver, near_antennas, object_cells
+from mwlab.model.grids import Domain
+from mwlab.model.images import Material
+from mwlab.model.media import split_permittivity
+from mwlab.model.scans import pair_values
+from mwlab.model.setups import Survey
+
+ANTENNA_CLEARANCE = 1.0  # cells; nearer than this the field is singular, and no cell is unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Data, antennas and cells.
+
+    `unknown` holds the M cells to find. `domain` holds the N cells that scatter: the unknown ones,
+    and those where the starting image is not host. Frequencies ascend, and each has data.
+    """
+
+    survey: Survey
+    scattered: Array  # (F, T, R), NaN where not measured
+    incident: Array | None  # likewise; None if the scan has none
+    unknown: Domain
+    domain: Domain
+    start: Material  # over the whole grid; the host at the middle frequency if none was given
+    start_permittivity: Array  # (F, N), complex; exactly the host's if none was given
+    solver: str
+    solver_options: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        scan: xr.Dataset,
+        grid: xr.Dataset,
+        start: xr.Dataset | None = None,
+        solver: str = "integral",
+        solver_options: dict[str, Any] | None = None,
+    ) -> "Problem":
+        scattered, survey = pair_values(scan, "scattered"), Survey.of(scan)
+        incident = pair_values(scan, "incident") if "incident" in scan.variables else None
+        order = np.argsort(survey.frequency)
+        order = order[np.isfinite(scattered[order]).any(axis=(1, 2))]
+        if not len(order):
+            raise ValueError("The scan holds no measurement: 'scattered' is NaN everywhere.")
+        survey, scattered = survey.only(order), scattered[order]
+        incident = None if incident is None else incident[order]
+        unknown = _unknown_cells(Domain.of(grid), survey, "mask" in grid.variables)
+        if start is None:
+            middle = len(order) // 2
+            host = split_permittivity(survey.background[middle], survey.frequency[middle])
+            material = Material.constant(*(np.full(unknown.shape, value) for value in host))
+            domain, initial = unknown, np.repeat(survey.background[:, None], unknown.size, axis=1)
+        else:
+            material = Material.of(start)
+            _require_same_cells(Domain.of(start), unknown)
+            whole = material.at(survey.frequency)
+            domain = unknown.only(unknown.mask | object_cells(whole, unknown, survey))
+            initial = whole[:, domain.mask]
+        options = dict(solver_options or {})
+        return cls(survey, scattered, incident, unknown, domain, material, initial, solver, options)
+
+    @property
+    def measured(self) -> Array:
+        """Which of the (F, T, R) data exist."""
+        return np.isfinite(self.scattered)
+
+    def only(self, frequencies: Array) -> "Problem":
+        """The problem at some of its frequencies, given by their indices."""
+        return replace(
+            self,
+            survey=self.survey.only(frequencies),
+            scattered=self.scattered[frequencies],
+            incident=None if self.incident is None else self.incident[frequencies],
+            start_permittivity=self.start_permittivity[frequencies],
+        )
+
+    def make_solver(self, **defaults: Any) -> Solver:
+        """The user's forward solver on `domain`. The user's options beat a method's `defaults`."""
+        return make_solver(self.solver, self.domain, self.survey, **defaults | self.solver_options)
+
+    def require_2d(self, method: str) -> None:
+        if self.domain.ndim != 2:
+            raise ValueError(f"{method} is a 2-D method, and the grid is 3-D. Use 'gn-splsqr'.")
+
+
+def _unknown_cells(domain: Domain, survey: Survey, masked: bool) -> Domain:
+    """Leave out the cells at antennas and, unless the user chose, those outside a ring of them."""
+    near = near_antennas(domain, survey, ANTENNA_CLEARANCE)
+    cells = domain.mask & ~near
+    radii = np.linalg.norm(survey.antennas()[0], axis=1)
+    if near.any() and not masked and np.ptp(radii) < 0.1 * radii.min():
+        reach = radii.min() - (ANTENNA_CLEARANCE + 0.5) * domain.step
+        cells &= np.linalg.norm(domain.points, axis=1).reshape(domain.shape) < reach
+    if not cells.any():
+        raise ValueError(
+            "Every unknown cell touches an antenna. Use smaller cells or another mask."
+        )
+    return domain.only(cells)
+
+
+def _require_same_cells(start: Domain, grid: Domain) -> None:
+    if start.shape != grid.shape or not all(
+        np.allclose(a, b, rtol=0, atol=1e-3 * grid.step)
+        for a, b in zip(start.axes, grid.axes, strict=True)
+    ):
+        raise ValueError(
+            "The starting image and the grid have different cells. Paint the start on this grid, "
+            "or pass the starting image as the grid too."
+        )
