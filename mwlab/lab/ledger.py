@@ -1,0 +1,97 @@
+"""The claims ledger, and the two sizes at which a notebook runs.
+
+`make reproduce` sets MWLAB_FIGURES to a folder. That selects the papers' sizes, and makes the
+notebooks write their figures and claims there. Otherwise they write nothing.
+"""
+
+import os
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COLUMNS = ["id", "claim", "paper", "ours", "rule", "verdict", "notebook"]
+COLOURS = {
+    "reproduced": "#2da44e",
+    "partly": "#d4a72c",
+    "not reproduced": "#e5484d",
+    "not testable": "#8c959f",
+}
+T = TypeVar("T")
+
+
+def size(classroom: T, paper: T) -> T:
+    """`classroom`, or `paper` when the notebook runs under `make reproduce`."""
+    return paper if os.environ.get("MWLAB_FIGURES") else classroom
+
+
+def keep(canvas: "Figure", name: str, caption: str) -> "Figure":
+    """Return the figure; under `make reproduce`, also save it for the gallery.
+
+    The caption names the paper's figure that this one answers to.
+    """
+    if folder := os.environ.get("MWLAB_FIGURES"):
+        metadata = {"Description": caption, "Software": None}
+        canvas.savefig(Path(folder) / f"{name}.png", dpi=110, metadata=metadata)
+    return canvas
+
+
+class Ledger:
+    """The claims that one notebook measures. As a cell's last line it shows as a table."""
+
+    def __init__(self, notebook: str) -> None:
+        self.notebook = notebook
+        self.rows: dict[str, list[str]] = {}
+
+    def record(
+        self,
+        id: str,
+        claim: str,
+        *,
+        paper: str,
+        ours: str,
+        rule: str,
+        holds: bool,
+        partly: bool = False,
+    ) -> None:
+        """Enter a measured claim. `holds` and `partly` are `rule`, applied to the measurement."""
+        verdict = "reproduced" if holds else "partly" if partly else "not reproduced"
+        self._enter([id, claim, paper, ours, rule, verdict, self.notebook])
+
+    def untestable(self, id: str, claim: str, *, paper: str, ours: str, reason: str) -> None:
+        """Enter a claim that cannot be tested, with the `reason` in place of a rule."""
+        self._enter([id, claim, paper, ours, reason, "not testable", self.notebook])
+
+    def table(self) -> pd.DataFrame:
+        """The rows, in the order of their ids."""
+        order = sorted(self.rows, key=lambda id: (id[0], len(id), id))
+        return pd.DataFrame([self.rows[id] for id in order], columns=COLUMNS)
+
+    def _enter(self, row: list[str]) -> None:
+        self.rows[row[0]] = row
+        if folder := os.environ.get("MWLAB_FIGURES"):
+            self.table().to_csv(Path(folder) / "claims.csv", index=False)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{row.id}: {row.verdict}" for row in self.table().itertuples())
+
+    def _repr_html_(self) -> str:
+        return claims_html(self.table())
+
+
+def claims_html(claims: pd.DataFrame) -> str:
+    """Rows of the ledger as a table whose text wraps."""
+
+    def cells(tag: str, texts: list[str]) -> str:
+        return "".join(f'<{tag} style="text-align:left">{escape(text)}</{tag}>' for text in texts)
+
+    body = "".join(
+        f'<tr>{cells("td", list(row[:5]))}<td style="text-align:left;border-left:6px solid '
+        f'{COLOURS[row.verdict]}"><b>{row.verdict}</b></td></tr>\n'
+        for row in claims.itertuples(index=False)
+    )
+    return f"<table>\n<tr>{cells('th', COLUMNS[:6])}</tr>\n{body}</table>"

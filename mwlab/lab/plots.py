@@ -1,0 +1,149 @@
+"""Ready-made plots of the data model. Each returns a figure."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mwlab.lab.figures import draw_map, figure, quantity_label
+from mwlab.model.scans import pair_values
+from mwlab.model.setups import Survey
+
+Named = xr.Dataset | Mapping[str, xr.Dataset]
+COLOUR_MAPS = {"permittivity": "viridis", "conductivity": "magma"}
+
+
+def plot_setup(setup: xr.Dataset, image: xr.Dataset | None = None) -> Figure:
+    """The antennas seen from above, around an image or the outline of a grid."""
+    survey = Survey.of(setup)
+    canvas, axes = figure(panel=(5.4, 4.6), origin=setup)
+    if image is not None and "permittivity" in image:
+        plane = image.isel(z=image.sizes["z"] // 2) if "z" in image.dims else image
+        draw_map(axes, plane.permittivity)
+    elif image is not None:
+        x, y = (1e3 * image[name].values[[0, -1]] for name in "xy")
+        axes.fill(x[[0, 1, 1, 0]], y[[0, 0, 1, 1]], color="0.8", label="grid")
+    size = 7 if len(survey.rx) < 100 else 3
+    axes.plot(*1e3 * survey.rx[:, :2].T, "o", ms=size, mfc="w", color="C0", label="receivers")
+    axes.plot(*1e3 * survey.tx[:, :2].T, "x", ms=5, mew=1.5, color="C3", label="transmitters")
+    axes.use_sticky_edges = False
+    axes.autoscale()
+    axes.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=9)
+    return canvas
+
+
+def plot_field(
+    fields: xr.Dataset,
+    parts: Sequence[str] = ("incident", "scattered", "total"),
+    *,
+    outline: xr.Dataset | None = None,
+    phase: float = 0.0,
+) -> Figure:
+    """Snapshots Re(E exp(j·phase)) of the first transmitter and frequency in 2-D `fields`.
+
+    Choose others with `.isel`. The parts share one scale. `outline` is an image to trace on top.
+    """
+    first = fields.isel(frequency=0, tx=0, missing_dims="ignore")
+    limit = max(float(abs(first[part]).quantile(0.98)) for part in parts)
+    panel = (3.3, 3.3) if len(parts) > 1 else (4.4, 3.7)
+    canvas, row = figure(1, len(parts), panel=panel, origin=fields, squeeze=False, sharey=True)
+    for axes, part in zip(row[0], parts, strict=True):
+        snapshot = (first[part] * np.exp(1j * phase)).real
+        style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        picture = draw_map(axes, snapshot, f"{part} field", colorbar=False, **style)
+        if outline is not None and np.ptp(outline.permittivity.values):
+            values = outline.permittivity.transpose("y", "x")
+            level = float(values.min() + values.max()) / 2
+            axes.contour(1e3 * values.x, 1e3 * values.y, values, [level], colors="k", linewidths=1)
+        axes.label_outer()
+    canvas.colorbar(picture, ax=row[0], label="Re $E_z$ (unit source)", shrink=0.9)
+    return canvas
+
+
+def plot_scan(scan: xr.Dataset, frequency: float | None = None) -> Figure:
+    """Amplitude and phase of the scattered field near `frequency` (Hz; default: the first)."""
+    frequencies = Survey.of(scan).frequency
+    index = 0 if frequency is None else int(np.abs(frequencies - frequency).argmin())
+    values = pair_values(scan, "scattered")[index]
+    canvas, (left, right) = figure(1, 2, panel=(4.8, 3.3), origin=scan, sharey=True)
+    amplitude = 20 * np.log10(np.abs(values).clip(1e-15))
+    for axes, data, label, style in (
+        (left, amplitude, "amplitude (dB)", {"cmap": "viridis"}),
+        (right, np.angle(values, deg=True), "phase (°)", {"cmap": "twilight", "clim": (-180, 180)}),
+    ):
+        picture = axes.imshow(data, origin="lower", aspect="auto", interpolation="nearest", **style)
+        axes.set(xlabel="receiver", facecolor="0.6")
+        axes.locator_params(integer=True)
+        canvas.colorbar(picture, ax=axes, label=label)
+    left.set_ylabel("transmitter")
+    gaps = "; grey: not measured" * bool(np.isnan(values).any())
+    canvas.suptitle(f"Scattered field at {frequencies[index] / 1e9:g} GHz{gaps}", fontsize=11)
+    return canvas
+
+
+def plot_images(
+    images: Named,
+    quantities: str | Sequence[str] = ("permittivity", "conductivity"),
+    *,
+    limits: Mapping[str, tuple[float, float]] | None = None,
+) -> Figure:
+    """2-D images side by side, as {"truth": image, "result": result}; a row for each quantity.
+
+    Each row has one colour scale, which covers every image unless `limits` names its range.
+    """
+    named = _named(images)
+    quantities = [quantities] if isinstance(quantities, str) else list(quantities)
+    side = min(3.0, 9.3 / len(named))
+    panel = (side + 1.3 / len(named), side + 0.6 / len(quantities))
+    layout = {"squeeze": False, "sharex": True, "sharey": True}
+    canvas, table = figure(
+        len(quantities), len(named), panel=panel, origin=_origin(named), **layout
+    )
+    for row, quantity in zip(table, quantities, strict=True):
+        values = [image[quantity] for image in named.values()]
+        span = min(float(v.min()) for v in values), max(float(v.max()) for v in values)
+        low, high = (limits or {}).get(quantity, span)
+        style = {"cmap": COLOUR_MAPS.get(quantity), "vmin": low, "vmax": max(high, low + 1e-6)}
+        for axes, name, value in zip(row, named, values, strict=True):
+            title = name if quantity == quantities[0] else ""
+            picture = draw_map(axes, value, title, colorbar=False, **style)
+            axes.label_outer()
+        clipped = ("neither", "min", "max", "both")[(span[0] < low) + 2 * (span[1] > high)]
+        canvas.colorbar(
+            picture, ax=row, label=quantity_label(values[0]), extend=clipped, shrink=0.9
+        )
+    return canvas
+
+
+def plot_convergence(
+    results: Named, quantity: str = "residual", against: str = "iteration"
+) -> Figure:
+    """A quantity of the results' histories, against another such as "products" or "seconds"."""
+    named = _named(results)
+    canvas, axes = figure(origin=_origin(named))
+    for name, result in named.items():
+        marker = "o" if result.sizes["iteration"] < 60 else ""
+        axes.semilogy(result[against], result[quantity], marker=marker, ms=3, label=name)
+    axes.set(xlabel=quantity_label(result[against]), ylabel=quantity_label(result[quantity]))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=against != "seconds"))
+    axes.grid(alpha=0.3, which="both")
+    if any(named):
+        axes.legend()
+    return canvas
+
+
+def _named(datasets: Named) -> Mapping[str, xr.Dataset]:
+    return (
+        {datasets.attrs.get("method", ""): datasets}
+        if isinstance(datasets, xr.Dataset)
+        else datasets
+    )
+
+
+def _origin(named: Mapping[str, xr.Dataset]) -> str:
+    return "; ".join(
+        dict.fromkeys(d.attrs["origin"] for d in named.values() if "origin" in d.attrs)
+    )
