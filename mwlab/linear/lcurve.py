@@ -1,0 +1,58 @@
+"""The L-curve: how a family of solutions trades misfit against size, and where it bends."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mwlab._support import Array, warn
+from mwlab.linear.least_squares import checked_system
+
+
+class LCurve(NamedTuple):
+    """‖A x − b‖ and ‖x‖, one entry for each solution."""
+
+    residual_norms: Array
+    solution_norms: Array
+
+
+def l_curve(A: Any, b: ArrayLike, solutions: ArrayLike) -> LCurve:
+    """The L-curve of `solutions` (count, n), such as `cgls_iterates` or `tikhonov_path` return."""
+    A, b = checked_system(A, b)
+    solutions = np.asarray(solutions)
+    if solutions.ndim != 2 or solutions.shape[1] != A.shape[1]:
+        raise ValueError(
+            f"Give one solution a row, shape (count, {A.shape[1]}), not {solutions.shape}."
+        )
+    misfits = [np.linalg.norm(A.matvec(x) - b) for x in solutions]
+    return LCurve(np.array(misfits), np.linalg.norm(solutions, axis=1))
+
+
+def l_curve_corner(residual_norms: ArrayLike, solution_norms: ArrayLike) -> int:
+    """Index of the corner: the point furthest below a chord of the curve, on log-log axes.
+
+    The points may come in any order, and those with a zero norm are passed over. Unlike curvature,
+    this is not misled by the small kinks of a CGLS curve. It warns if the curve has no corner.
+
+    >>> l_curve_corner([100, 10, 1.1, 1.05, 1], [1, 1.05, 1.1, 10, 100])
+    2
+    """
+    rho, size = np.asarray(residual_norms, float), np.asarray(solution_norms, float)
+    if rho.ndim != 1 or rho.shape != size.shape:
+        raise ValueError(f"Give two lists of one length, not shapes {rho.shape} and {size.shape}.")
+    usable = np.flatnonzero((rho > 0) & (size > 0) & np.isfinite(rho + size))
+    if len(usable) < 3:
+        raise ValueError("An L-curve needs at least three points with positive, finite norms.")
+    order = usable[np.argsort(np.log(size[usable]) - np.log(rho[usable]), kind="stable")]
+    points = np.log(rho[order]) + 1j * np.log(size[order])  # leftwards, then upwards
+    ends = np.unique(np.linspace(0, len(points) - 1, 48).astype(int))
+    depth = np.zeros(len(points))
+    for first in ends:
+        for last in ends[ends > first + 1]:
+            along = np.exp(1j * np.angle(points[last] - points[first]))
+            below = ((points[first:last] - points[first]) / along).imag
+            depth[first:last] = np.maximum(depth[first:last], below)
+    if depth.max() < 1e-9:
+        warn("This L-curve has no corner, so the least regularised solution was chosen.")
+        return int(order[-1])
+    return int(order[depth.argmax()])
