@@ -1,0 +1,85 @@
+"""Three orthogonal slices through 3-D images."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mwlab.lab.figures import draw_map, figure, quantity_label
+from mwlab.lab.plots import COLOUR_MAPS, Named, _named, _origin
+from mwlab.model import checks
+
+PLANES = {"z": "xy", "y": "xz", "x": "yz"}
+PANEL = 2.0  # inches for the longest side of the volume
+
+
+def plot_slices(
+    images: Named,
+    quantity: str = "permittivity",
+    *,
+    at: Sequence[float] | None = None,
+    limits: tuple[float, float] | None = None,
+) -> Figure:
+    """The three planes through the point `at` (x, y, z in m; by default the middle).
+
+    Give one 3-D image, or several as {"truth": image, "result": result}, a row for each. Their
+    grids may differ: each shows its cells nearest to the point, which a cross marks. One colour
+    scale covers the whole of every volume, unless `limits` gives its range.
+    """
+    named = _named(images)
+    for image in named.values():
+        checks.require_dataset(image, "image", [quantity], "mw.phantom")
+    volumes = [image[quantity] for image in named.values()]
+    if not volumes or any(set(volume.dims) != set("xyz") for volume in volumes):
+        raise ValueError(f"Slices need {quantity} along x, y and z. For 2-D use lab.plot_images.")
+    ends = np.array([_ends(volumes, axis) for axis in "xyz"])
+    point = ends.mean(axis=1) if at is None else checks.finite_reals(at, "at")
+    if point.shape != (3,) or (np.abs(point - ends.mean(axis=1)) > 0.501 * np.ptp(ends, 1)).any():
+        raise ValueError(
+            f"at must be a point (x, y, z) in metres, within {ends.round(4).tolist()}."
+        )
+    span = min(np.nanmin(v.values) for v in volumes), max(np.nanmax(v.values) for v in volumes)
+    low, high = span if limits is None else limits
+    style = {"cmap": COLOUR_MAPS.get(quantity), "vmin": low, "vmax": max(high, low + 1e-6)}
+
+    # Margins are set here, in inches: an automatic layout would take longer than the drawing.
+    sides = PANEL * np.ptp(ends, axis=1) / np.ptp(ends, axis=1).max()
+    widths, row_height = sides[[0, 0, 1]], max(sides[1:])
+    width, height = widths.sum() + 3.3, len(volumes) * (row_height + 0.45) + 0.55
+    canvas, table = figure(len(volumes), 3, origin=_origin(named), squeeze=False)
+    canvas.set_layout_engine("none")
+    canvas.set_size_inches(width, height)
+    for row, (name, volume) in enumerate(zip(named, volumes, strict=True)):
+        bottom = height - (row + 1) * (row_height + 0.45) + 0.15
+        for column, (normal, plane) in enumerate(PLANES.items()):
+            axes, shown = table[row, column], ["xyz".index(axis) for axis in plane]
+            left = 0.9 + widths[:column].sum() + 0.7 * column
+            axes.set_position(
+                np.divide((left, bottom, widths[column], row_height), (width, height) * 2)
+            )
+            nearest = np.abs(volume[normal].values - point["xyz".index(normal)]).round(9).argmin()
+            cut = volume.isel({normal: nearest})
+            title = f"{normal} = {round(1e3 * float(cut[normal]), 1) + 0.0:g} mm"
+            picture = draw_map(axes, cut, title, colorbar=False, **style)
+            axes.plot(*1e3 * point[shown], "+", color="w", ms=6, mew=0.7)
+            axes.set(xlim=1e3 * ends[shown[0]], ylim=1e3 * ends[shown[1]])
+            axes.locator_params(nbins=3)
+            axes.tick_params(labelsize=9)
+            if row < len(volumes) - 1:
+                axes.set_xlabel("")
+        middle = (bottom + row_height / 2) / height
+        canvas.text(0.06 / width, middle, name, rotation=90, va="center", weight="bold")
+    bar = canvas.add_axes((1 - 0.85 / width, 0.7 / height, 0.14 / width, 1 - 1.0 / height))
+    clipped = ("neither", "min", "max", "both")[int(span[0] < low) + 2 * int(span[1] > high)]
+    canvas.colorbar(picture, cax=bar, label=quantity_label(volumes[0]), extend=clipped)
+    return canvas
+
+
+def _ends(volumes: list[xr.DataArray], axis: str) -> tuple[float, float]:
+    """The outer walls of the volumes along `axis`, in m."""
+    walls = []
+    for volume in volumes:
+        half = max(np.ptp(volume[a].values) / max(volume.sizes[a] - 1, 1) for a in "xyz") / 2
+        walls += [volume[axis].values.min() - half, volume[axis].values.max() + half]
+    return min(walls), max(walls)
