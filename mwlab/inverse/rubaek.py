@@ -1,0 +1,227 @@
+"""Gauss-Newton on log-phase data, with a CGLS update (GN-C) or a Tikhonov update (GN-T).
+
+Rubæk, Meaney, Meincke and Paulsen, IEEE Trans. Antennas Propag. 55(8), 2320–2331, 2007. The
+paper's unknown k² is a constant times our ε, and no rule here depends on that constant.
+"""
+
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from mwlab._support import Array, warn
+from mwlab.inverse.gauss_newton import Fit, Iterate, UpdateSolver, gauss_newton
+from mwlab.inverse.history import History
+from mwlab.inverse.log_phase import LogPhaseMisfit
+from mwlab.inverse.meshes import CoarseMesh
+from mwlab.inverse.misfits import Misfit
+from mwlab.inverse.problem import Problem
+from mwlab.inverse.unknowns import Unknowns
+from mwlab.linear.least_squares import cgls, tikhonov
+
+POOR_FIT = 0.5  # a run that ends with a larger relative misfit warns
+
+
+def gn_cgls(
+    problem: Problem,
+    history: History,
+    *,
+    early_iterations: int = 2,
+    late_iterations: int = 16,
+    switch_change: float = -0.10,
+    stop_change: float | None = -0.03,
+    stop_residual: float = 0.03,
+    safeguard: float | None = 0.25,
+    max_iterations: int = 40,
+    nodes: int | None = 559,
+    data: str = "log-phase",
+    calibrated: bool | None = None,
+    update: UpdateSolver | None = None,
+) -> str:
+    """GN-C of Rubæk et al. (2007), in 2-D at one frequency: each update is a few CGLS iterations.
+
+    η is the relative misfit (20), and Δη its relative change in one iteration (21).
+
+    early_iterations, late_iterations: of CGLS, before and after Δη first exceeds `switch_change`.
+    stop_change: stop when a late update leaves Δη above this; None never does. If η rose, the
+        image is the one before.
+    stop_residual: stop when η is below this. Raise it for noisy data.
+    safeguard: an update's norm is cut to this share of the image's (22); None leaves it.
+    max_iterations: of Gauss-Newton. The paper sets no limit.
+    nodes: about how many the parameter mesh has. None makes every cell an unknown.
+    data: "log-phase", or "complex" for the plain scattered field of the same antenna pairs.
+    calibrated: False divides the total field by the scan's `incident`, as the paper does, which
+        cancels each channel's gain. True trusts `scattered` and uses the model's incident field,
+        as does a scan that has none. None means False if transmitters receive too, else True.
+    update: your own solver (J, r) -> p, in place of CGLS.
+    """
+    _require(_count, early_iterations=early_iterations, late_iterations=late_iterations)
+    _require(_number, switch_change=switch_change, stop_change=stop_change or 0)
+    _require(_size, stop_residual=stop_residual)
+    _require(_positive, safeguard=1 if safeguard is None else safeguard)
+    mesh, first = _begin(problem, history, nodes, data, calibrated, max_iterations)
+    start = mesh.at_nodes(problem.start_permittivity[0, problem.unknown.mask[problem.domain.mask]])
+    history.labels["cgls_iterations"] = ("1", "CGLS iterations of the update")
+    history.labels["step"] = ("1", "share of the update taken")
+
+    def changes(errors: list[float]) -> Array:
+        return np.diff(errors) / errors[:-1]  # (21)
+
+    def is_late(errors: list[float]) -> bool:
+        return bool((changes(errors) > switch_change).any())
+
+    def inner_iterations(errors: list[float]) -> int:
+        return late_iterations if is_late(errors) else early_iterations
+
+    def direction(current: Iterate, errors: list[float]) -> Array:
+        if update is not None:
+            return update(current.jacobian, current.residual.copy())
+        return cgls(current.jacobian, current.residual, inner_iterations(errors))  # (16) to (19)
+
+    def step(current: Iterate, p: Array, errors: list[float]) -> Iterate:
+        size = np.linalg.norm(np.concatenate([start.real, start.imag]) + current.x)
+        limit, length = np.inf if safeguard is None else safeguard * size, np.linalg.norm(p)
+        share = float(limit / length) if length > limit else 1.0  # (22)
+        following = current.fit.at(current.x + share * p)  # (23)
+        following.notes["step"] = share
+        if update is None:
+            following.notes["cgls_iterations"] = inner_iterations(errors)
+        return following
+
+    def stop(current: Iterate, errors: list[float]) -> str | None:
+        if current.error < stop_residual or not current.error:
+            return f"the misfit is below {stop_residual:g}"
+        if stop_change is not None and is_late(errors[:-1]) and changes(errors)[-1] > stop_change:
+            history.final = -2 if errors[-1] > errors[-2] else -1
+            return f"the misfit fell by less than {-100 * stop_change:g} % in one iteration"
+        return f"reached {max_iterations} iterations" if len(errors) > max_iterations else None
+
+    return _judged(history, gauss_newton(first, direction, step, stop)[1])
+
+
+def gn_tikhonov(
+    problem: Problem,
+    history: History,
+    *,
+    weight: float = 1.0,
+    weight_power: float = 2.0,
+    first_step: float = 0.1,
+    last_step: float = 0.5,
+    ramp: tuple[int, int] = (3, 12),
+    smoothing: float = 0.1,
+    max_iterations: int = 20,
+    nodes: int | None = 559,
+    data: str = "log-phase",
+    calibrated: bool | None = None,
+    update: UpdateSolver | None = None,
+) -> str:
+    """GN-T of Rubæk et al. (2007), in 2-D at one frequency: short Tikhonov steps, each smoothed.
+
+    The update solves (JᵀJ + λI) p = Jᵀr (14). The paper says that λ comes from the trace of JᵀJ,
+    and prints neither that formula nor the strength of its filter: those defaults are ours.
+
+    weight, weight_power: λ = weight · η^weight_power · trace(JᵀJ) / unknowns, where η is the
+        relative misfit.
+    first_step, last_step, ramp: the share of p that is taken (15) is `first_step` up to iteration
+        ramp[0], and rises evenly to `last_step` at iteration ramp[1].
+    smoothing: after each step a node moves this share of the way to its neighbours' mean. What is
+        smoothed is the departure from the starting image, whose own edges stay sharp.
+    max_iterations: all of them are run; the method has no other stopping rule.
+    nodes, data, calibrated: as for gn-cgls.
+    update: your own solver (J, r) -> p, in place of Tikhonov's.
+    """
+    _require(_positive, weight=weight, first_step=first_step, last_step=last_step)
+    _require(_size, weight_power=weight_power, smoothing=smoothing)
+    if smoothing > 1 or np.shape(ramp) != (2,) or not ramp[0] < ramp[1]:
+        raise ValueError("smoothing must be at most 1, and ramp two rising iteration numbers.")
+    mesh, first = _begin(problem, history, nodes, data, calibrated, max_iterations)
+    history.labels["step"] = ("1", "share of the update taken")
+
+    def direction(current: Iterate, errors: list[float]) -> Array:
+        if update is not None:
+            return update(current.jacobian, current.residual.copy())
+        J = current.jacobian.dense()
+        history.jacobian_products += min(J.shape)  # what forming JᵀJ or JJᵀ amounts to
+        mean_diagonal = np.linalg.norm(J) ** 2 / J.shape[1]
+        return tikhonov(J, current.residual, weight * current.error**weight_power * mean_diagonal)
+
+    def step(current: Iterate, p: Array, errors: list[float]) -> Iterate:
+        share = float(np.interp(len(errors), ramp, (first_step, last_step)))
+        x = (current.x + share * p).reshape(2, -1)
+        x = (1 - smoothing) * x + smoothing * (mesh.neighbours @ x.T).T
+        following = current.fit.at(x.ravel())
+        following.notes["step"] = share
+        return following
+
+    def stop(current: Iterate, errors: list[float]) -> str | None:
+        return f"reached {max_iterations} iterations" if len(errors) > max_iterations else None
+
+    return _judged(history, gauss_newton(first, direction, step, stop)[1])
+
+
+def _begin(
+    problem: Problem,
+    history: History,
+    nodes: int | None,
+    data: str,
+    calibrated: bool | None,
+    max_iterations: int,
+) -> tuple[CoarseMesh, Iterate]:
+    """What both methods share: the parameter mesh, the data, and the first forward solution."""
+    _require(_count, nodes=1 if nodes is None else nodes, max_iterations=max_iterations)
+    problem.require_2d(history.method)
+    frequency = problem.survey.frequency
+    if len(frequency) > 1:
+        raise ValueError(
+            f"{history.method} images one frequency, as its paper does, and the scan has "
+            f"{len(frequency)}. Choose one, as in scan.sel(frequency={frequency[0]:.12g}), or use "
+            "method='auto', which combines them."
+        )
+    if data not in ("log-phase", "complex"):
+        raise ValueError(f"data={data!r}: choose 'log-phase' or 'complex'.")
+    misfit: Misfit = LogPhaseMisfit(problem, calibrated)
+    if data == "complex":
+        misfit = Misfit(np.where(misfit.used, problem.scattered, np.nan))
+    mesh = CoarseMesh.over(problem.unknown, nodes)
+    history.parameters["mesh_nodes"] = mesh.basis.shape[1]
+    if mesh.spacing > max(problem.unknown.step, np.pi / 2 / problem.survey.wavenumber[0].real):
+        warn("The parameter mesh has under 4 nodes a wavelength. Raise nodes, or shrink the grid.")
+    unknowns = Unknowns.complex_at(problem, frequency[0], mesh.basis)
+    fit = Fit(unknowns, misfit, problem.make_solver(tolerance=1e-4), history)
+    return mesh, fit.at(unknowns.zeros())
+
+
+def _judged(history: History, reason: str) -> str:
+    """Neither method checks that a step helped, so say afterwards if the run went wrong."""
+    if reason.startswith("diverged"):
+        return reason
+    errors = [columns["residual"] for _, _, columns in history.rows]
+    final = errors[history.final]
+    if final > 0.1 and final > min(errors[0], 2 * min(errors)):
+        return history.diverged("the misfit rose", len(errors))
+    if final > POOR_FIT and len(errors) > 10 + 0:
+        warn(f"{history.method} leaves {final:.0%} of the data unexplained.")
+    return reason
+
+
+def _require(check: Callable[[Any], str | None], **settings: Any) -> None:
+    for name, value in settings.items():
+        if wanted := check(value):
+            raise ValueError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def _count(value: Any) -> str | None:
+    return None if isinstance(value, Integral) and value > 0 else "a whole number, 1 or more"
+
+
+def _number(value: Any) -> str | None:
+    return None if isinstance(value, Real) and not np.isnan(float(value)) else "a number"
+
+
+def _size(value: Any) -> str | None:
+    return None if not _number(value) and 0 <= value < np.inf else "a number, 0 or more"
+
+
+def _positive(value: Any) -> str | None:
+    return None if not _number(value) and value > 0 else "a positive number"
