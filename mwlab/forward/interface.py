@@ -20,7 +20,7 @@ class Jacobian:
         J[f, t, r, n] = Σ_q scale[f] · tx[f, t, q] · rx[f, r, q] · cells[q, n]
 
     `tx` and `rx` are the total fields that each antenna would radiate, at the solver's own Q
-    samples: cells, components on faces, or quadrature points. `cells` is the real, sparse
+    samples: cells, components on faces, or quadrature points. `cells` is the sparse
     derivative of the samples' permittivity by the N unknowns; None stands for the identity.
     """
 
@@ -53,7 +53,7 @@ class Jacobian:
         radiated = data.conj().astype(self.tx.dtype) @ self.rx
         radiated *= self.tx
         samples = (self.scale[:, None] * radiated.sum(axis=1)).conj()
-        return samples if self.cells is None else (self.cells.T @ samples.T).T
+        return samples if self.cells is None else (self.cells.conj().T @ samples.T).T
 
     def dense(self) -> Array:
         """J as an array (F, T, R, N)."""

@@ -100,7 +100,7 @@ def gauss_newton(
 
 
 def _record(iterate: Iterate) -> None:
-    fit = iterate.fit
+    fit, columns = iterate.fit, {"residual": iterate.error} | iterate.notes
     fit.history.record(
-        fit.unknowns.material(iterate.x), iterate.error, iteration=None, **iterate.notes
+        fit.unknowns.material(iterate.x), iteration=None, **columns
     )

@@ -21,6 +21,7 @@ _HOMES = {
     "plot_scan": "plots",
     "plot_setup": "plots",
     "plot_slices": "slices",
+    "showing_warnings": "notices",
     "size": "ledger",
 }
 __all__ = list(_HOMES)

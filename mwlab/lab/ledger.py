@@ -83,6 +83,14 @@ class Ledger:
         return claims_html(self.table())
 
 
+def all_claims() -> pd.DataFrame:
+    """Every claim as `make reproduce` last measured it, at the papers' sizes."""
+    package = Path(__file__).parents[1]
+    installed = package / "_lessons" / "claims.csv"
+    path = installed if installed.exists() else package.parent / "figures" / "claims.csv"
+    return pd.read_csv(path, dtype=str, keep_default_na=False)
+
+
 def claims_html(claims: pd.DataFrame) -> str:
     """Rows of the ledger as a table whose text wraps."""
 

@@ -6,6 +6,7 @@ _HOMES = {
     "cgls": "least_squares",
     "cgls_iterates": "least_squares",
     "tikhonov": "least_squares",
+    "tikhonov_path": "least_squares",
     "l_curve": "lcurve",
     "l_curve_corner": "lcurve",
     "splsqr": "subspace",

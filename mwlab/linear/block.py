@@ -30,7 +30,8 @@ def solve_block(
         goal = max(0.7 * tolerance / worst, SINGLE_PRECISION_REACH / 2)
         step, reached = _search(apply, (residual / worst).astype(np.complex64), goal)
         solution += worst * step
-        if worst * reached <= tolerance and tolerance >= SINGLE_PRECISION_REACH * worst:
+        believable = max(SINGLE_PRECISION_REACH * worst, 1e-14)  # without a true residual
+        if max(worst * reached, believable) <= tolerance:
             return norms * solution, worst * reached
         residual = rhs - apply(solution)
         before, worst = worst, float(np.linalg.norm(residual, axis=1).max())
