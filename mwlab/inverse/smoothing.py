@@ -1,0 +1,64 @@
+"""Multiplicative smoothing: the cost (2) of De Zaeytijd and Franchois, and its penalty (A.1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mwlab._support import Array
+from mwlab.inverse.gauss_newton import Iterate
+from mwlab.inverse.unknowns import Unknowns
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothing:
+    """F = F^LS (1 + α F^R), with F^LS the squared relative misfit and F^R = ‖D x‖²."""
+
+    differences: sparse.sparray  # D, on the real and the imaginary parts: (2 faces, 2P)
+    alpha: float
+
+    def factor(self, x: Array) -> float:
+        """1 + α F^R."""
+        return 1 + self.alpha * float(np.sum((self.differences @ x) ** 2))
+
+    def cost(self, iterate: Iterate) -> float:
+        return iterate.error**2 * self.factor(iterate.x)
+
+    def weight(self, iterate: Iterate) -> float:
+        """λ of (4). It falls with the misfit, so the smoothing relaxes as the fit improves."""
+        return float(
+            np.linalg.norm(iterate.residual) * (self.alpha / self.factor(iterate.x)) ** 0.5
+        )
+
+    def gradient(self, iterate: Iterate) -> Array:
+        """∂F/∂x, which is the bracket of (4) up to a positive factor."""
+        rough = self.differences.T @ (self.differences @ iterate.x)
+        bracket = self.weight(iterate) ** 2 * rough - iterate.jacobian.rmatvec(iterate.residual)
+        return 2 * self.factor(iterate.x) * bracket / np.sum(iterate.fit.misfit.target**2)
+
+
+def differences(unknowns: Unknowns) -> sparse.sparray:
+    """D, with a row for each face of an unknown cell, so that DᵀD is Σ of (A.4).
+
+    D acts on the departure from the starting image, which is zero in known cells and beyond the
+    grid. Where the start itself jumps at the edge of the unknown cells, as at a known skin, the
+    two sides are not tied together.
+    """
+    problem = unknowns.problem
+    cells, middle = problem.unknown, len(problem.survey.frequency) // 2
+    start = problem.start.at(problem.survey.frequency[middle])
+    start = np.pad(start, 1, constant_values=problem.survey.background[middle])
+    index = np.pad(cells.expand(np.arange(cells.size), cells.size), 1, constant_values=cells.size)
+    faces = []
+    for axis in range(cells.ndim):
+        ahead = np.roll(index, -1, axis)
+        inner = np.maximum(index, ahead) < cells.size
+        level = np.isclose(start, np.roll(start, -1, axis), rtol=1e-3)
+        faces.append(np.stack([index, ahead])[:, (index != ahead) & (inner | level)])
+    behind, ahead = np.hstack(faces)
+    picks = sparse.eye_array(cells.size + 1, cells.size, format="csr")
+    matrix = picks[ahead] - picks[behind]
+    if unknowns.basis is not None:
+        matrix = matrix @ unknowns.basis
+        matrix = matrix[np.flatnonzero(abs(matrix).sum(axis=1))]  # faces within a region go
+    return sparse.block_diag([matrix, matrix], format="csr")
