@@ -1,0 +1,204 @@
+"""The one place where a user's file is opened, decoded, split into cells and read as numbers."""
+
+import codecs
+import csv
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mwlab._support import Array, require_memory
+
+FileName = str | os.PathLike[str]
+LARGEST_FILE = 256_000_000  # bytes
+LONGEST_LINE = 100_000  # characters
+COMMENTS = ("#", "!", "%", "//")
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+TWO_FACED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: about one, or about a thousand?
+FORTRAN = re.compile(r"(?<=[\d.])(?:[dq](?=[+-]?\d)|(?=[+-]\d{3}$))")  # 1.5D-3 and 1.5-103
+
+
+def existing(path: FileName) -> Path:
+    """`path`, once we know that it is a file of a size that we read."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"Give the name of a file, not a {type(path).__name__}.")
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file in it.")
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
+    if not path.stat().st_size:
+        raise ValueError(f"{path.name} is empty. Export or copy it again.")
+    require_small(path, path.stat().st_size)
+    return path
+
+
+def require_small(path: Path, size: float) -> None:
+    """Refuse a file whose content, of `size` bytes once unpacked, is past the limit."""
+    if size > LARGEST_FILE:
+        raise ValueError(
+            f"{path.name} is too large: it holds {size / 1e6:.0f} MB, and the limit is "
+            f"{LARGEST_FILE / 1e6:.0f} MB. Export only the part that you need."
+        )
+    require_memory(20.0 * size, f"Reading {path.name}", "Export only the part that you need")
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a text file, in whatever encoding and with whatever line ends."""
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
+    for offset, name in enumerate(["utf-16-be", "utf-16-le"]):  # UTF-16 without its mark
+        if encoding == "utf-8" and raw[offset:400:2].count(0) > 0.4 * len(raw[:400]):
+            encoding = name
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:  # Numbers and our column names are alike in every code page.
+        text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    text = text.rstrip("\x1a\0")
+    if re.search("[\0-\x08]", text):
+        raise ValueError(
+            f"{path.name} is not a text file, or is damaged. Unpack it if it is an archive, or "
+            "export the data as text."
+        )
+    lines = (
+        plain(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    )
+    if len(longest := max(lines, key=len)) > LONGEST_LINE:
+        raise ValueError(
+            f"{path.name}, line {lines.index(longest) + 1}: the line is too long (the limit is "
+            f"{LONGEST_LINE:,} characters). Check that this is the right file."
+        )
+    return lines
+
+
+def plain(text: str) -> str:
+    """`text` without typographic minus signs and spaces, and without invisible characters."""
+    if text.isascii():
+        return text
+    text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text.replace("º", "°"))
+    return re.sub("[−–]", "-", unicodedata.normalize("NFKC", text))
+
+
+def number(cell: str) -> complex | None:
+    """A real number, a+bi, or NaN for a cell marked as missing; None if it is none of these."""
+    if "_" in cell or len(cell) > 100:
+        return None
+    try:
+        return float(cell)
+    except ValueError:
+        cell = cell.lower().removeprefix("'")
+    if cell in MISSING:
+        return np.nan
+    if (grouped := GROUPED.fullmatch(cell)) and not TWO_FACED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    cell = re.sub(r" *([+*-]) *| +(?=[ij]$)", r"\1", cell.replace(",", ".")).replace("+-", "-")
+    try:
+        if not re.search("[ij]", cell):
+            return float(FORTRAN.sub("e", cell)) if "." in cell or "d" in cell else float(cell)
+        cell = re.sub(r"[ij]\*?([\d.].*)", r"\1j", cell.strip("()")).replace("i", "j")
+        return (
+            complex(cell.replace("*j", "j").replace("d", "e")) if re.search(r"\d", cell) else None
+        )
+    except ValueError:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Rows of trimmed cells, none of them empty throughout, and the line on which each stands."""
+
+    name: str
+    lines: list[int]
+    rows: list[list[str]]
+
+    def error(self, row: int, cause: str) -> ValueError:
+        return ValueError(f"{self.name}, line {self.lines[row]}: {cause}")
+
+    def below(self, start: int) -> "Sheet":
+        """The rows from `start` on, without comments."""
+        kept = [i for i in range(start, len(self.rows)) if not self.rows[i][0].startswith(COMMENTS)]
+        return Sheet(self.name, [self.lines[i] for i in kept], [self.rows[i] for i in kept])
+
+    def column(self, index: int, title: str, *, real: bool = True, gaps: bool = False) -> Array:
+        """One column as finite numbers; with `gaps`, NaN may stand for a missing one."""
+        values = np.empty(len(self.rows), float if real else complex)
+        for row, cells in enumerate(self.rows):
+            value = number(cell := cells[index] if index < len(cells) else "")
+            if value is None or (real and value.imag) or abs(value.real) + abs(value.imag) > 1e100:
+                raise self.error(row, f"{title} is {cell[:40]!r}, not a usable number. Mend it.")
+            if value != value and not gaps:
+                raise self.error(row, f"{title} is missing. Fill it in, or delete the line.")
+            if len(cell) < 9 and (both := TWO_FACED.fullmatch(cell)) and self._marks - {both[1]}:
+                raise self.error(
+                    row,
+                    f"{title} is {cell!r}, which is ambiguous, as other numbers have another "
+                    "decimal mark. Save the file with one mark and no thousands separators.",
+                )
+            values[row] = value.real if real else value
+        return values
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks of the numbers that can be read in one way only."""
+        cells = (cell for row in self.rows[:: len(self.rows) // 500 + 1] for cell in row)
+        found = (re.fullmatch(r"[+-]?\d*([.,])\d+([eEdD][+-]?\d+)?", cell) for cell in cells)
+        return {match[1] for match in found if match and not TWO_FACED.fullmatch(match[0])}
+
+    def require_distinct(self, keys: Array, what: str) -> None:
+        """Refuse two rows with the same key."""
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        if len(again := np.flatnonzero(first[group] != np.arange(len(keys)))):
+            raise self.error(
+                again[0],
+                f"a duplicate of line {self.lines[first[group[again[0]]]]}, with the same {what}. "
+                "Keep one of them, or average them.",
+            )
+
+
+def read_sheet(path: Path) -> Sheet:
+    """A text file in cells, split at whichever separator gives the most numbers."""
+    lines = read_lines(path)
+    filled = [i for i, line in enumerate(lines) if line.strip(' \t,;|"')]
+    sample = [lines[i][:2000] for i in filled[:: len(filled) // 50 + 1]]
+
+    def score(separator: str) -> int:
+        cells = (cell for row in _split(sample, separator) for cell in row)
+        return sum(number(cell) is not None for cell in cells if cell.lower() not in MISSING)
+
+    rows = _split([lines[i] for i in filled], max("\t;,| ", key=score))
+    kept = [(i + 1, row) for i, row in zip(filled, rows, strict=True) if any(row)]
+    sheet = Sheet(path.name, [line for line, _ in kept], [row for _, row in kept])
+    if lines[-1].strip() and ends_inside_number([row[-1] for row in sheet.rows[-200:]]):
+        raise sheet.error(-1, "the file is cut short inside a number. Copy or export it again.")
+    return sheet
+
+
+def ends_inside_number(cells: list[str]) -> bool:
+    """Whether the last of some numbers stops short of the fixed format that the others share."""
+    shapes = [re.sub(r"\d", "0", re.sub("[+-]", "", cell.lower())) for cell in cells]
+    if len(shapes) < 10 or len(set(shapes[:-1])) > 1 or "e" not in shapes[0]:
+        return False
+    return shapes[-1] not in ("", shapes[0]) and shapes[0].startswith(shapes[-1])
+
+
+def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
+    for line in lines:
+        if separator == " ":
+            line = " ".join(line.split())
+        if '"' in line:  # line by line, so that a stray quote cannot swallow the rest of the file
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        else:
+            cells = line.split(separator)
+        yield [cell.strip() for cell in cells]
