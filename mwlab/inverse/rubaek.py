@@ -20,7 +20,8 @@ from mwlab.inverse.problem import Problem
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.least_squares import cgls, tikhonov
 
-POOR_FIT = 0.5  # a run that ends with a larger relative misfit warns
+POOR_FIT = 0.5  # a run that stalls at a larger relative misfit warns
+DOUBTFUL_FIT = 0.12  # likewise, if the object shifts the phase by over 2 rad
 
 
 def gn_cgls(
@@ -41,7 +42,9 @@ def gn_cgls(
 ) -> str:
     """GN-C of Rubæk et al. (2007), in 2-D at one frequency: each update is a few CGLS iterations.
 
-    η is the relative misfit (20), and Δη its relative change in one iteration (21).
+    The data are log amplitude and unwrapped phase. The phase may be shifted by several π, but by
+    under π from one antenna to the next. η is their relative misfit (20), and Δη its relative change
+    in one iteration (21).
 
     early_iterations, late_iterations: of CGLS, before and after Δη first exceeds `switch_change`.
     stop_change: stop when a late update leaves Δη above this; None never does. If η rose, the
@@ -97,14 +100,14 @@ def gn_cgls(
             return f"the misfit fell by less than {-100 * stop_change:g} % in one iteration"
         return f"reached {max_iterations} iterations" if len(errors) > max_iterations else None
 
-    return _judged(history, gauss_newton(first, direction, step, stop)[1])
+    return _judged(*gauss_newton(first, direction, step, stop))
 
 
 def gn_tikhonov(
     problem: Problem,
     history: History,
     *,
-    weight: float = 1.0,
+    weight: float = 30.0,
     weight_power: float = 2.0,
     first_step: float = 0.1,
     last_step: float = 0.5,
@@ -157,7 +160,7 @@ def gn_tikhonov(
     def stop(current: Iterate, errors: list[float]) -> str | None:
         return f"reached {max_iterations} iterations" if len(errors) > max_iterations else None
 
-    return _judged(history, gauss_newton(first, direction, step, stop)[1])
+    return _judged(*gauss_newton(first, direction, step, stop))
 
 
 def _begin(
@@ -192,16 +195,23 @@ def _begin(
     return mesh, fit.at(unknowns.zeros())
 
 
-def _judged(history: History, reason: str) -> str:
+def _judged(last: Iterate, reason: str) -> str:
     """Neither method checks that a step helped, so say afterwards if the run went wrong."""
-    if reason.startswith("diverged"):
-        return reason
+    history, misfit = last.fit.history, last.fit.misfit
     errors = [columns["residual"] for _, _, columns in history.rows]
     final = errors[history.final]
-    if final > 0.1 and final > min(errors[0], 2 * min(errors)):
+    if reason.startswith("diverged") or final <= DOUBTFUL_FIT:
+        return reason
+    if final > min(errors[0], 2 * min(errors)):
         return history.diverged("the misfit rose", len(errors))
-    if final > POOR_FIT and len(errors) > 10 + 0:
-        warn(f"{history.method} leaves {final:.0%} of the data unexplained.")
+    stalled = len(errors) > 20 or (len(errors) > 1 and errors[-1] > 0.97 * errors[-2])
+    strong = isinstance(misfit, LogPhaseMisfit) and np.abs(misfit.measured.imag).max() > 2
+    if stalled and (strong or final > POOR_FIT):
+        warn(
+            f"{history.method} ended at a misfit of {final:.2f}. Unless the data are that noisy, "
+            "the image is wrong: the phase may turn too fast between antennas to be unwrapped. "
+            "Use a lower frequency, or a starting image."
+        )
     return reason
 
 

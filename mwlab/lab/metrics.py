@@ -3,8 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from mwlab._support import Array
 from mwlab.model.grids import Domain
 from mwlab.model.images import Material
+from mwlab.model.media import Medium
 from mwlab.model.resampling import resample
 
 
@@ -16,3 +18,73 @@ def image_error(image: xr.Dataset, truth: xr.Dataset, frequency: float) -> float
     cells = Domain.of(image).mask
     found, true = (Material.of(i).at(frequency)[cells] for i in (image, resample(truth, image)))
     return float(np.linalg.norm(found - true) / np.linalg.norm(true))
+
+
+def structural_similarity(
+    image: xr.Dataset, truth: xr.Dataset, quantity: str = "permittivity"
+) -> float:
+    """The mean SSIM of `quantity` over the image's mask: 1 for a perfect image, less otherwise.
+
+    It compares local means, contrasts and patterns in a Gaussian window of 1.5 cells (Wang, Bovik,
+    Sheikh and Simoncelli, IEEE Trans. Image Process., 2004), on the scale of the truth's range.
+    So compare values from one grid only. Flat, empty host that is left so scores 1.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    domain = Domain.of(image)
+    found, true = (
+        domain.values(i[quantity]).astype(float) for i in (image, resample(truth, image))
+    )
+    span = np.ptp(true[domain.mask])
+    if span <= 1e-9 * np.abs(true).max():
+        raise ValueError(f"The true {quantity} is uniform, so SSIM has no scale. Use image_error.")
+
+    def mean(values: Array) -> Array:
+        return gaussian_filter(values, 1.5, truncate=3.5)
+
+    a, b, c1, c2 = mean(found), mean(true), (0.01 * span) ** 2, (0.03 * span) ** 2
+    variances, covariance = mean(found**2 + true**2) - a**2 - b**2, mean(found * true) - a * b
+    local = (2 * a * b + c1) / (a**2 + b**2 + c1) * (2 * covariance + c2) / (variances + c2)
+    return float(local[domain.mask].mean())
+
+
+def position_error(
+    image: xr.Dataset, truth: xr.Dataset, frequency: float, *, background: Medium | xr.Dataset
+) -> float:
+    """How far, in m, the objects in `image` are from the true ones; NaN if it shows none.
+
+    An object is a connected region in which |ε − background| at `frequency` (Hz) is at least half
+    its largest value. Each true object's centroid is paired with the nearest found one, and each
+    found one with the nearest true one. The answer is the larger of the two mean distances,
+    weighted by the objects' strengths, so that misses and ghosts both count.
+    """
+    from scipy.spatial.distance import cdist
+
+    domain = Domain.of(image)
+    if isinstance(background, Medium):
+        empty = background.at(frequency)
+    else:
+        empty = Material.of(resample(background, image)).at(frequency)
+    (found, seen), (true, real) = (
+        _objects(domain, Material.of(i).at(frequency), empty)
+        for i in (image, resample(truth, image))
+    )
+    if not len(true):
+        raise ValueError("The truth equals the background, so there is no object to locate.")
+    if not len(found):
+        return np.nan
+    distance = cdist(found, true)
+    ghosts = np.average(distance.min(axis=1), weights=seen)
+    return float(max(ghosts, np.average(distance.min(axis=0), weights=real)))
+
+
+def _objects(domain: Domain, permittivity: Array, empty: Array) -> tuple[Array, Array]:
+    """Centroids (K, ndim) in m and summed strengths (K,) of the regions above half maximum."""
+    from scipy.ndimage import label
+
+    strength = np.abs(permittivity - empty) * domain.mask
+    level = max(strength.max() / 2, 1e-9 * np.abs(permittivity).max())
+    regions, count = label(strength >= level, np.ones((3,) * domain.ndim))
+    members = (regions[domain.mask] == np.arange(1, count + 1)[:, None]) * strength[domain.mask]
+    totals = members.sum(axis=1)
+    return members @ domain.points / totals[:, None], totals
