@@ -1,0 +1,147 @@
+"""Contrast source inversion and three relatives. They never solve the forward problem.
+
+The criterion is in `csi_criterion`, the steps in `csi_steps` and the loop in `csi_loop`. Tables
+and equations are those of Barrière, Idier, Goussard and Laurin, "On algorithms based on joint
+estimation of currents and contrast in microwave tomography".
+"""
+
+from functools import partial
+
+from mwlab.inverse import csi_steps
+from mwlab.inverse.csi_loop import Limits, descend, require_number
+from mwlab.inverse.history import History
+from mwlab.inverse.problem import Problem
+
+
+def csi(
+    problem: Problem,
+    history: History,
+    *,
+    weight: float | str = "csi",
+    penalty: float | str = 0.0,
+    gradient: str = "approximate",
+    precondition: bool = True,
+    iterations: int = 500,
+    tolerance: float = 1e-4,
+    record_every: int = 1,
+    stop_if_degenerate: bool = True,
+) -> str:
+    """Contrast source inversion (van den Berg and Kleinman; Table I of Barrière et al.), in 2-D.
+
+    From back-propagation, it lowers F = (‖d − G_S w‖² + λ ‖χE − w‖²)/‖d‖² + λ_r ‖Dχ‖² by turns in
+    the currents w and the contrast χ. Several frequencies are fitted together, with equal say, by
+    one permittivity and conductivity. With a starting image, D acts on the departure from it.
+
+    weight: λ. "csi" is ‖d‖²/‖χ E_inc‖² (7), which follows the contrast. A number fixes it, and
+        "auto" fixes it from the back-propagated currents.
+    penalty: λ_r, or "auto" to scale it to the antennas, the cells and λ.
+    gradient: "approximate" treats λ_CSI as a constant in the contrast's step, as is usual.
+        "exact" does not (8), and can run to a degenerate solution.
+    precondition: divide the contrast's gradient by Σ|E|², as is usual. The paper does not.
+    iterations: the most that are run.
+    tolerance: stop when the contrast changes by less than this fraction an iteration.
+    record_every: keep only every so many iterations, and the last, to save memory.
+    stop_if_degenerate: False carries on, to watch; the stop reason and the warning remain.
+
+    Along `iteration` the result has `criterion`, `domain_residual`, `weight`, the true
+    `gradient_norm` and its part `contrast_gradient_norm`, `products` and `seconds`. Its `residual`
+    is the misfit of the currents, ‖d − G_S w‖/‖d‖; that of the image itself is larger.
+    """
+    if gradient not in ("approximate", "exact"):
+        raise ValueError(f"gradient={gradient!r}: choose 'approximate' or 'exact'.")
+    steps = partial(csi_steps.alternating, exact=gradient == "exact", precondition=precondition)
+    limits = Limits(iterations, tolerance, record_every, stop_if_degenerate)
+    return descend(problem, history, steps, limits, weight, penalty)
+
+
+def csi_acg(
+    problem: Problem,
+    history: History,
+    *,
+    weight: float | str = "auto",
+    penalty: float | str = "auto",
+    reduction: float = 10.0,
+    relaxation: float = 1.5,
+    iterations: int = 200,
+    tolerance: float = 3e-4,
+    record_every: int = 1,
+    stop_if_degenerate: bool = True,
+) -> str:
+    """Alternated conjugate gradients (Table II of Barrière et al.), in 2-D.
+
+    With λ fixed, the criterion of "csi" is quadratic in the currents and in the contrast. Each in
+    turn gets several steps of linear CG, and the change is then stretched.
+
+    weight: λ, or "auto" to fix it from the back-propagated currents.
+    penalty: λ_r, or "auto" to scale it to the antennas, the cells and λ.
+    reduction: an inner CG stops when its squared gradient has fallen by this factor (T).
+    relaxation: the stretch θ, from 1 (none) to below 2.
+    iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
+    """
+    _require_fixed(weight, history.method)
+    require_number("reduction", reduction, above=1)
+    require_number("relaxation", relaxation, above=0, below=2)
+    steps = partial(csi_steps.alternated_cg, reduction=reduction, relaxation=relaxation)
+    limits = Limits(iterations, tolerance, record_every, stop_if_degenerate)
+    return descend(problem, history, steps, limits, weight, penalty)
+
+
+def csi_pcg(
+    problem: Problem,
+    history: History,
+    *,
+    weight: float | str = "auto",
+    penalty: float | str = "auto",
+    precondition: bool = True,
+    current_scale: float = 1.0,
+    iterations: int = 500,
+    tolerance: float = 1e-4,
+    record_every: int = 1,
+    stop_if_degenerate: bool = True,
+) -> str:
+    """Preconditioned conjugate gradients (Table III of Barrière et al.), in 2-D.
+
+    It lowers the criterion of "csi", with λ fixed, in the currents and the contrast at once.
+    Along a line the criterion is a quartic, so each step is exact (Appendix C).
+
+    weight: λ, or "auto" to fix it from the back-propagated currents.
+    penalty: λ_r, or "auto" to scale it to the antennas, the cells and λ.
+    precondition: divide the gradient by the diagonal of the Hessian (Appendix D).
+    current_scale: the units of the currents, as the rms incident field in the cells. It changes
+        the path only if `precondition` is off.
+    iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
+    """
+    _require_fixed(weight, history.method)
+    require_number("current_scale", current_scale, above=1e-30, below=1e30)
+    steps = partial(csi_steps.joint_cg, precondition=precondition)
+    limits = Limits(iterations, tolerance, record_every, stop_if_degenerate)
+    return descend(problem, history, steps, limits, weight, penalty, current_scale)
+
+
+def mr_csi(
+    problem: Problem,
+    history: History,
+    *,
+    iterations: int = 500,
+    tolerance: float = 1e-4,
+    record_every: int = 1,
+    stop_if_degenerate: bool = True,
+) -> str:
+    """CSI with multiplicative total-variation regularisation (Abubakar and van den Berg), in 2-D.
+
+    The criterion of "csi", with λ_CSI, is multiplied by a weighted measure of the contrast's
+    variation. That factor keeps edges, flattens the rest, and has no weight to choose. It is 1 at
+    each iterate, so the recorded criterion and gradient are those of plain CSI.
+
+    iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
+    """
+    limits = Limits(iterations, tolerance, record_every, stop_if_degenerate)
+    return descend(problem, history, csi_steps.multiplicative, limits, "csi", 0.0)
+
+
+def _require_fixed(weight: float | str, method: str) -> None:
+    if isinstance(weight, str) and weight != "auto":
+        raise ValueError(
+            f"weight={weight!r}: {method} needs a λ that stays fixed. Give a number or 'auto', "
+            "or use method='csi' for λ_CSI."
+        )

@@ -1,0 +1,288 @@
+"""The criterion that every contrast source method lowers: (6) of Barrière et al.
+
+    F = (F₁ + λ F₂) / ‖d‖² + λ_r ‖D x‖²      F₁ = Σ ‖d − G_S w‖²      F₂ = Σ ‖χ E − w‖²
+
+The sums run over the sources, and E = E_inc + G_D w. Dividing by ‖d‖² frees F and λ_r from the
+scale of the fields; the paper's F and λ_r are ‖d‖² times ours. D takes differences between
+neighbouring unknown cells. A gradient is ∂F/∂Re + j ∂F/∂Im.
+
+With one frequency, in air, and no starting image, the unknown x is the contrast χ. In general it
+is (ε − ε_start)/|ε_b| at the middle frequency, and stands for one permittivity and conductivity at
+all of them. Each frequency has its own currents and λ, and counts as much as any other.
+
+Shapes: F frequencies, T sources, R receivers, N cells that scatter, of which M are unknown.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, sparse
+
+from mwlab._support import Array
+from mwlab.forward.green import incident_at_receivers
+from mwlab.forward.operators2d import DomainOperator, radiated
+from mwlab.inverse.problem import Problem
+
+
+def inner(a: Array, b: Array) -> Array:
+    """Re(aᴴ b) along the last axis."""
+    return np.vecdot(a, b).real
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """top / bottom, and 0 where the bottom is: a source with nothing left to do takes no step."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def partwise(a: Array, b: Array | complex) -> Array:
+    """Real part times real part, and imaginary part times imaginary part."""
+    return a.real * b.real + 1j * (a.imag * b.imag)
+
+
+class Criterion:
+    """The data, the operators and the weights.
+
+    `weight` is λ, one number or (F,), or None for λ_CSI (7). `penalty` is λ_r. Fields and currents
+    are held in units in which the incident field has the rms value `scale` over the cells.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        weight: float | Array | None = None,
+        penalty: float = 0.0,
+        scale: float = 1.0,
+    ) -> None:
+        self.problem, self.weight, self.penalty = problem, weight, penalty
+        self.products = 0  # with G_D or its adjoint, counted source by source
+        survey, domain = problem.survey, problem.domain
+        k = survey.wavenumber
+        self.sources = problem.measured.any(axis=(0, 2))
+        self.measured = problem.measured[:, self.sources]
+        self.operators = [DomainOperator(each, domain) for each in k]
+        self.data_operator = np.array(  # G_S, (F, R, N)
+            [(each * domain.step) ** 2 * radiated(each, survey.rx, domain) for each in k]
+        )
+        data = np.nan_to_num(problem.scattered[:, self.sources]) / _source_strength(problem)
+        incident = np.array([radiated(each, survey.tx[self.sources], domain) for each in k])
+        incident *= self.measured.any(axis=2, keepdims=True)
+        gain = 1 / np.linalg.norm(data, axis=(1, 2), keepdims=True)
+        self.gain = gain * scale / np.sqrt(np.mean(np.abs(gain * incident) ** 2))
+        self.data, self.incident = self.gain * data, self.gain * incident
+        self.energy = np.sum(np.abs(self.data) ** 2)  # ‖d‖², shared equally by the frequencies
+        self.incident_intensity = np.sum(np.abs(self.incident) ** 2, axis=1)  # (F, N)
+
+        middle = len(k) // 2
+        self.free = np.flatnonzero(problem.unknown.mask[domain.mask])
+        self.known = problem.start_permittivity / survey.background[:, None] - 1
+        self.unit = float(np.abs(survey.background[middle]))  # of x, as a permittivity
+        self._to_contrast = self.unit / survey.background[:, None]
+        self._dispersion = 1 + 1j * survey.frequency[middle] / survey.frequency[:, None]
+        self.differences = _differences(problem.unknown.mask)
+        self.differences_transposed = self.differences.T.tocsr()
+        self.neighbours = abs(self.differences).sum(axis=0)  # the diagonal of DᵀD
+
+    def at(self, x: Array, currents: Array) -> "Point":
+        """The point with the unknowns x (M,) and the currents (F, T, N)."""
+        field = self.incident + self.in_domain(currents)
+        return Point(self, x, currents, field, self.data - self.at_receivers(currents))
+
+    def in_domain(self, currents: Array, active: Array | None = None) -> Array:
+        """G_D w, (F, T, N). Only the `active` (F, T) sources are computed; the rest are 0."""
+        fields = np.zeros_like(currents)
+        for f, operator in enumerate(self.operators):
+            rows = slice(None) if active is None or active[f].all() else active[f]
+            chosen = currents[f, rows]
+            fields[f, rows] = operator(chosen)
+            self.products += len(chosen)
+        return fields
+
+    def at_receivers(self, currents: Array) -> Array:
+        """G_S w, (F, T, R), with 0 for the pairs that were not measured."""
+        return self.measured * (currents @ self.data_operator.mT)
+
+    def from_receivers(self, data: Array) -> Array:
+        """G_Sᴴ d, (F, T, N)."""
+        return data @ self._data_adjoint
+
+    @cached_property
+    def _data_adjoint(self) -> Array:
+        return self.data_operator.conj()
+
+    def spread(self, x: Array) -> Array:
+        """The contrast (F, N) that x (M,) adds to the start's."""
+        contrast = np.zeros_like(self.known)
+        contrast[:, self.free] = self._to_contrast * partwise(x, self._dispersion)
+        return contrast
+
+    def gather(self, values: Array) -> Array:
+        """The transpose of `spread`: from a gradient in χ (F, N) to one in x (M,)."""
+        turned = self._to_contrast.conj() * values[:, self.free]
+        return partwise(turned, self._dispersion).sum(axis=0)
+
+    def inverse_diagonal(self, curvature: Array, penalty: float = 0.0) -> Array:
+        """1 / diag(Q), (15), for Σ curvature |χ|² + penalty ‖D x‖²; to apply with `partwise`."""
+        each = np.abs(self._to_contrast) ** 2 * curvature[:, self.free]
+        smoothing = penalty * self.neighbours
+        real, imaginary = each.sum(axis=0), (each * self._dispersion.imag**2).sum(axis=0)
+        return 1 / (real + smoothing) + 1j / (imaginary + smoothing)
+
+    def current_diagonal(self, contrast: Array, weight: Array) -> Array:
+        """diag(A), (12), over ‖d‖²: (F, T, N).
+
+        Appendix D's n × n product is a convolution, and its "− 1" should read "+ 1".
+        """
+        domain = self.problem.domain
+        receivers, spectrum, padded = self._squared_operators
+        power = fft.rfft2(domain.expand(np.abs(contrast) ** 2), padded)
+        blurred = fft.irfft2(power * spectrum, padded)[:, *np.nonzero(domain.mask)]
+        own = np.array([[operator.kernel[0, 0]] for operator in self.operators])
+        coupling = blurred - 2 * (own * contrast).real + 1
+        return (receivers + (weight[:, None] * coupling)[:, None]) / self.energy
+
+    @cached_property
+    def _squared_operators(self) -> tuple[Array, Array, list[int]]:
+        """diag(G_Sᴴ G_S) for each source, and the spectrum of |G_D|² with its size."""
+        kernels = np.abs([operator.kernel for operator in self.operators]) ** 2
+        padded = [fft.next_fast_len(2 * n, real=True) for n in self.problem.domain.shape]
+        rows, columns = (
+            np.minimum(np.arange(p), p - np.arange(p)).clip(max=n - 1)
+            for p, n in zip(padded, kernels.shape[1:], strict=True)
+        )
+        spectrum = fft.rfft2(kernels[:, rows[:, None], columns])
+        return self.measured @ np.abs(self.data_operator) ** 2, spectrum, padded
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The criterion at one contrast and one set of currents. Each quantity is computed once.
+
+    The field and the data residual are linear in the currents, so steps update them for free.
+    """
+
+    criterion: Criterion
+    x: Array  # (M,)
+    currents: Array  # w, (F, T, N)
+    field: Array  # E = E_inc + G_D w
+    data_residual: Array  # d − G_S w, (F, T, R)
+
+    def with_x(self, x: Array) -> "Point":
+        moved = replace(self, x=x)
+        vars(moved)["intensity"] = self.intensity  # it does not depend on x
+        return moved
+
+    def moved(self, step: Array | float, currents: Array, field: Array, data: Array) -> "Point":
+        """The point at w + step p, given p, G_D p and G_S p."""
+        return replace(
+            self,
+            currents=self.currents + step * currents,
+            field=self.field + step * field,
+            data_residual=self.data_residual - step * data,
+        )
+
+    @cached_property
+    def contrast(self) -> Array:
+        """χ, (F, N)."""
+        return self.criterion.known + self.criterion.spread(self.x)
+
+    @cached_property
+    def intensity(self) -> Array:
+        """Σ |E|² over the sources, (F, N)."""
+        parts = np.einsum("ftn,ftn->fn", self.field.view(float), self.field.view(float))
+        return parts[:, ::2] + parts[:, 1::2]
+
+    @cached_property
+    def domain_residual(self) -> Array:
+        """χ E − w, (F, T, N)."""
+        return self.contrast[:, None] * self.field - self.currents
+
+    @cached_property
+    def domain_error(self) -> Array:
+        """F₂ at each frequency."""
+        return inner(self.domain_residual, self.domain_residual).sum(axis=1)
+
+    @cached_property
+    def born_energy(self) -> Array:
+        """Σ ‖χ E_inc‖² at each frequency: the denominator of λ_CSI."""
+        return inner(self.contrast, self.criterion.incident_intensity * self.contrast)
+
+    @cached_property
+    def weight(self) -> Array:
+        """λ at each frequency."""
+        fixed, count = self.criterion.weight, len(self.contrast)
+        if fixed is None:
+            return self.criterion.energy / count / self.born_energy
+        return np.broadcast_to(fixed, count)
+
+    @cached_property
+    def terms(self) -> tuple[float, float, float]:
+        """The three terms of F: data, domain and penalty."""
+        criterion, jumps = self.criterion, self.criterion.differences @ self.x
+        data = inner(self.data_residual, self.data_residual).sum() / criterion.energy
+        domain = self.weight @ self.domain_error / criterion.energy
+        return float(data), float(domain), float(criterion.penalty * inner(jumps, jumps))
+
+    @property
+    def value(self) -> float:
+        """F."""
+        return sum(self.terms)
+
+    @cached_property
+    def current_gradient(self) -> Array:
+        """∇_w F = 2 (A w − b)/‖d‖², (F, T, N); (13) prints b with the wrong sign."""
+        return self.current_gradient_of(None)
+
+    def current_gradient_of(self, active: Array | None) -> Array:
+        """The same, but right only for the `active` (F, T) sources, and cheaper."""
+        criterion, residual = self.criterion, self.domain_residual
+        gradient = criterion.in_domain(self.contrast[:, None] * residual.conj(), active)
+        np.conjugate(gradient, out=gradient)  # G_D is symmetric
+        gradient -= residual
+        gradient *= 2 / criterion.energy * self.weight[:, None, None]
+        gradient -= criterion.from_receivers(2 / criterion.energy * self.data_residual)
+        return gradient
+
+    @cached_property
+    def domain_slope(self) -> Array:
+        """Σ conj(E) (χ E − w) over the sources, (F, N): half the gradient of F₂ in χ."""
+        return (self.field.conj() * self.domain_residual).sum(axis=1)
+
+    @cached_property
+    def approximate_gradient(self) -> Array:
+        """∇_x F as if λ were a constant, (M,): (8) without its term F₂ ∇λ."""
+        criterion = self.criterion
+        domain = criterion.gather(self.weight[:, None] * self.domain_slope) / criterion.energy
+        roughness = criterion.differences_transposed @ (criterion.differences @ self.x)
+        return 2 * (domain + criterion.penalty * roughness)
+
+    @cached_property
+    def exact_gradient(self) -> Array:
+        """∇_x F, (8)."""
+        criterion = self.criterion
+        if criterion.weight is not None:
+            return self.approximate_gradient
+        pull = 2 * self.weight * self.domain_error / self.born_energy / criterion.energy
+        outwards = pull[:, None] * criterion.incident_intensity * self.contrast
+        return self.approximate_gradient - criterion.gather(outwards)
+
+
+def _differences(mask: Array) -> sparse.csr_array:
+    """D of (10): a row with −1 and 1 for each pair of neighbouring cells of the mask."""
+    index = np.cumsum(mask).reshape(mask.shape) - 1
+    across, up = mask[:, :-1] & mask[:, 1:], mask[:-1] & mask[1:]
+    first = np.concatenate([index[:, :-1][across], index[:-1][up]])
+    second = np.concatenate([index[:, 1:][across], index[1:][up]])
+    identity = sparse.eye_array(int(mask.sum()), format="csr")
+    return identity[second] - identity[first]
+
+
+def _source_strength(problem: Problem) -> Array:
+    """(F, 1, 1): 1, unless the scan's incident field is a plain multiple of a unit source's."""
+    strength = np.ones((len(problem.scattered), 1, 1), complex)
+    if problem.incident is not None:
+        for f, factors in enumerate(problem.incident / incident_at_receivers(problem.survey)):
+            factors = factors[np.isfinite(factors)]
+            if len(factors) > 1 and factors.std() < 1e-3 * abs(factors.mean()):
+                strength[f] = factors.mean()
+    return strength

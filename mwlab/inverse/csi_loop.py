@@ -1,0 +1,213 @@
+"""What the contrast source methods share: the start, the weights, the record and the stop."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mwlab._support import Array, one_blas_thread, require_memory, warn
+from mwlab.inverse.csi_criterion import Criterion, Point, inner
+from mwlab.inverse.csi_steps import back_propagated
+from mwlab.inverse.history import History
+from mwlab.inverse.problem import Problem
+from mwlab.inverse.unknowns import Unknowns
+
+WEIGHT_SHARE = 0.1  # of ‖G_S w‖²/‖w‖² for the back-propagated currents
+SMOOTHING_LENGTH = 0.005  # in wavelengths of the host
+PATIENCE = 10  # iterations over which the contrast's change is averaged
+LABELS = {
+    "criterion": ("1", "criterion F"),
+    "domain_residual": ("1", "relative misfit of the domain equation"),
+    "weight": ("1", "weight λ"),
+    "gradient_norm": ("1", "norm of the true gradient"),
+    "contrast_gradient_norm": ("1", "norm of the true gradient in the contrast"),
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop and what to keep; `csi.csi` explains each."""
+
+    iterations: int
+    tolerance: float
+    record_every: int
+    stop_if_degenerate: bool
+
+    def __post_init__(self) -> None:
+        require_number("tolerance", self.tolerance, least=0)
+        for name, least in (("iterations", 0), ("record_every", 1)):
+            require_number(name, getattr(self, name), least=least)
+            if getattr(self, name) % 1:
+                raise ValueError(f"{name} must be a whole number.")
+
+
+def descend(
+    problem: Problem,
+    history: History,
+    steps: Callable[[Point], Iterator[Point]],
+    limits: Limits,
+    weight: float | str,
+    penalty: float | str,
+    scale: float = 1.0,
+) -> str:
+    """Follow `steps` from the back-propagated start, record them, and return the stop reason."""
+    _require_fit(problem, history.method, limits, weight, penalty)
+    scatters = np.flatnonzero(np.nan_to_num(problem.scattered).any(axis=(1, 2)))
+    if not len(scatters):
+        return _empty(problem, history)
+    problem = problem.only(scatters)
+    history.labels |= LABELS
+    with one_blas_thread():
+        criterion = Criterion(problem, scale=scale)
+        start = _start(criterion, history)
+        guess = back_propagated(start)
+        if weight != "csi":
+            criterion.weight = automatic_weight(criterion) if weight == "auto" else float(weight)
+            history.parameters["weight_used"] = np.squeeze(criterion.weight)
+        criterion.penalty = automatic_penalty(criterion) if penalty == "auto" else float(penalty)
+        history.parameters["penalty_used"] = criterion.penalty
+        first = [guess]
+        if criterion.known.any():  # a starting image is iteration 0, and a good one is kept
+            first = [start, guess] if guess.value < start.value else [start]
+        return _follow(chain(first, steps(first[-1])), criterion, history, limits)
+
+
+def automatic_weight(criterion: Criterion) -> Array:
+    """A λ for each frequency that needs no trial run, and no truth.
+
+    Along the back-propagated currents F₁ has the curvature ‖G_S w‖²/‖w‖², and λF₂ about λ. A
+    fixed share of the first lets the data lead without leaving the domain equation behind.
+    """
+    currents = criterion.from_receivers(criterion.data)
+    data = criterion.at_receivers(currents)
+    return WEIGHT_SHARE * inner(data, data).sum(axis=1) / inner(currents, currents).sum(axis=1)
+
+
+def automatic_penalty(criterion: Criterion) -> float:
+    """The λ_r at which Q of (15) smooths a typical cell over a fixed share of a wavelength."""
+    problem = criterion.problem
+    lit = np.median(criterion.incident_intensity[:, criterion.free], axis=1)
+    cells = SMOOTHING_LENGTH * 2 * np.pi / np.abs(problem.survey.wavenumber * problem.domain.step)
+    return float(np.sum(automatic_weight(criterion) * lit * cells**2) / criterion.energy)
+
+
+def degenerate_cell(point: Point) -> int | None:
+    """The cell, among the N, whose contrast is running away as its field vanishes, if any."""
+    criterion, problem = point.criterion, point.criterion.problem
+    size = np.abs(problem.survey.wavenumber[:, None] * problem.domain.step) ** 2
+    beyond = size * np.abs(point.contrast - criterion.known) > np.pi**2
+    dark = point.intensity < 0.2**2 * criterion.incident_intensity
+    found = (beyond & dark).all(axis=0)
+    return int(np.argmax(found * np.abs(point.contrast[0]))) if found.any() else None
+
+
+def require_number(
+    name: str, value: Any, *, least: float = -np.inf, above: float = -np.inf, below: float = np.inf
+) -> None:
+    if not isinstance(value, Real) or not (least <= float(value) and above < float(value) < below):
+        bounds = {"at least": least, "above": above, "below": below}
+        wanted = " and ".join(f"{k} {v:g}" for k, v in bounds.items() if np.isfinite(v))
+        raise ValueError(f"{name}={value!r}: give a finite number, {wanted}.")
+
+
+def _follow(points: Iterator[Point], criterion: Criterion, history: History, limits: Limits) -> str:
+    problem, middle = criterion.problem, len(criterion.known) // 2
+    unknowns = Unknowns.complex_at(problem, problem.survey.frequency[middle])
+    earlier, failure, number = None, "", 0
+    while True:
+        point, reason = next(points), ""
+        if not np.isfinite(point.value) and history.rows:
+            return history.diverged("the criterion is no longer finite", 1)
+        if not failure and (cell := degenerate_cell(point)) is not None:
+            x, y = 1e3 * problem.domain.points[cell]
+            failure = (
+                f"degenerate: by iteration {number} the contrast at ({x:.0f}, {y:.0f}) mm was "
+                "running away while the field there vanished"
+            )
+        if number == limits.iterations:
+            reason = f"reached the limit of {number} iterations"
+        if number % PATIENCE == 0:
+            change = np.inf if earlier is None else np.linalg.norm(point.x - earlier) / PATIENCE
+            earlier = point.x
+            if change < limits.tolerance * np.linalg.norm(point.x):
+                reason = f"settled: the contrast changes by under {limits.tolerance:g} an iteration"
+        if failure and (reason or limits.stop_if_degenerate):
+            reason = failure
+        if reason or number % limits.record_every == 0:
+            _record(point, number, unknowns, history)
+        if reason:
+            break
+        number += 1
+    if failure:
+        warn(
+            f"{history.method} is {failure}. This is not an image of the object. Use a larger "
+            "penalty, a fixed weight or the approximate gradient; or method='csi-pcg' as it is."
+        )
+    return reason
+
+
+def _record(point: Point, number: int, unknowns: Unknowns, history: History) -> None:
+    criterion = point.criterion
+    spent = criterion.products
+    in_x = inner(point.exact_gradient, point.exact_gradient)
+    in_currents = inner(point.current_gradient, point.current_gradient).sum()  # the next step's too
+    history.products, change = history.products + criterion.products, criterion.unit * point.x
+    criterion.products = spent * 0
+    history.record(
+        unknowns.material(np.concatenate([change.real, change.imag])),
+        np.sqrt(point.terms[0]),
+        iteration=number,
+        criterion=point.value,
+        domain_residual=np.sqrt(np.mean(point.domain_error / point.born_energy)),
+        weight=point.weight[len(point.weight) // 2],
+        gradient_norm=np.sqrt(in_x + in_currents),
+        contrast_gradient_norm=np.sqrt(in_x),
+    )
+
+
+def _start(criterion: Criterion, history: History) -> Point:
+    """The starting image, with the currents that really flow in it."""
+    problem = criterion.problem
+    x = np.zeros(len(criterion.free), complex)
+    if not criterion.known.any():
+        none = np.zeros_like(criterion.incident)
+        return Point(criterion, x, none, criterion.incident, criterion.data)
+    solver = problem.make_solver()
+    fields = solver.solve(problem.start_permittivity).fields[:, criterion.sources]
+    history.forward_solves += 1
+    criterion.products += solver.products
+    fields = criterion.gain * fields * criterion.measured.any(axis=2, keepdims=True)
+    return criterion.at(x, np.ascontiguousarray(criterion.known[:, None] * fields))
+
+
+def _empty(problem: Problem, history: History) -> str:
+    if not np.allclose(problem.start_permittivity, problem.survey.background[:, None]):
+        raise ValueError(
+            "The scattered field is zero, so the tank is empty, but the starting image is not. "
+            "Check the calibration, or leave out start."
+        )
+    history.record(problem.start, 0.0, **dict.fromkeys(LABELS, 0.0))
+    return "nothing scatters: the data are zero"
+
+
+def _require_fit(
+    problem: Problem, method: str, limits: Limits, weight: float | str, penalty: float | str
+) -> None:
+    problem.require_2d(method)
+    if problem.solver != "integral":
+        raise ValueError(
+            f"{method} cannot use solver={problem.solver!r}: it solves no forward problem, and "
+            "its criterion is the integral equation itself. Leave solver out, or use 'gn-cgls'."
+        )
+    if weight not in ("csi", "auto"):
+        require_number("weight (unless 'csi' or 'auto')", weight, above=0)
+    if penalty != "auto":
+        require_number("penalty (unless 'auto')", penalty, least=0)
+    count, sources, receivers = problem.survey.shape
+    working = 16.0 * count * problem.domain.size * (24 * sources + 3 * receivers)
+    require_memory(working, f"{method} on this scan", "Use fewer cells, antennas or frequencies")
+    kept = 48.0 * problem.domain.mask.size * (limits.iterations / limits.record_every + 2)
+    require_memory(working + kept, "The history of images", "Raise record_every")
