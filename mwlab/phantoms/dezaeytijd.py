@@ -9,15 +9,20 @@ import numpy as np
 import xarray as xr
 
 from mwlab._support import Array
-from mwlab.model import grids, setups
-from mwlab.model.media import Medium
+from mwlab.model import checks, grids, setups
+from mwlab.model.images import Material
+from mwlab.model.media import Medium, split_permittivity
 from mwlab.model.resampling import resample
 from mwlab.model.shapes import Shape, disc, paint, phantom
+from mwlab.phantoms import tissues
+from mwlab.phantoms.breasts import generate_breast
 from mwlab.phantoms.case import Case
 
 # Complex relative permittivities, as the paper gives them.
 WATER, MUSCLE, BONE = 77.3 - 21.2j, 49.6 - 40.4j, 8.0 - 3.2j
 BREAST, SKIN, TUMOUR = 9.99 - 2.82j, 40.94 - 16.17j, 49.93 - 14.43j
+LIQUID = 10 - 2j
+DEEP_TUMOUR = (-0.0225, 0.0275, 0.0)  # m, its centre in the realistic breast
 
 
 def adult_arm(
@@ -98,6 +103,82 @@ def simple_breast(
     return Case(image, setup, domain.dataset(tissue=tissue, mask=tissue == 1), filled(20 - 10j))
 
 
+def realistic_breast(
+    breast: xr.Dataset | None = None,
+    *,
+    seed: int = 0,
+    cells: int = 30,
+    subdivision: int = 2,
+    rings: int = 7,
+    antennas: int = 12,
+    frequency: float = 2e9,
+) -> Case:
+    """Section 6.3: a mostly fatty breast, with a 20 mm tumour near the chest wall, at 2 GHz.
+
+    The paper's is UWCEM phantom 071904: if you have it, pass `mw.read_uwcem(folder)` as `breast`.
+    Its muscle and immersion become the paper's host, 10 − j2. Otherwise a fatty breast is
+    generated from `seed`. Either is turned so that the nipple points along −x.
+
+    The grid is 125 × 150 × 105 mm, in x < 0, with `cells` along y. The image has `subdivision`
+    times as many a side. The array is an ellipsoid of `rings` with `antennas` positions each;
+    every second position of every second ring transmits. `frequency` is as in `adult_arm`.
+    """
+    counts = np.ceil(np.array([25, 30, 21]) * cells / 30).astype(int)
+    sides = counts * 0.15 / max(cells, 1)
+    middle = np.array([-sides[0] / 2, 0, 0])
+    grid, fine = (
+        grids.grid(tuple(sides), tuple(counts * n), centre=tuple(middle)) for n in (1, subdivision)
+    )
+    if breast is None:
+        hanging = grids.grid((0.15, 0.105, 0.115), 60)
+        breast = generate_breast(
+            hanging, Medium(1), density="fatty", seed=seed, radii=(0.07, 0.05), length=0.115
+        )
+    values = _turned(breast, fine)
+    permittivity, conductivity = split_permittivity(values, frequency)
+    healthy = grids.Domain.of(fine).dataset(permittivity=permittivity, conductivity=conductivity)
+    image = paint(healthy, disc(DEEP_TUMOUR, 0.01), Medium.from_complex(50 - 10j, frequency))
+
+    # The ellipsoid passes just outside the grid's corners; its rings go round the x axis.
+    polar = np.radians(70 + 100 * _centred(rings)[:, None] / max(rings - 1, 1))
+    azimuth = _round(antennas)
+    tx, rx = (
+        _ellipsoid(0.9 * sides[[1, 2, 0]] * [1, 1, -1], polar[::n], azimuth[::n])[..., [2, 0, 1]]
+        + [[middle], [0 * middle]]
+        for n in (2, 1)
+    )
+    setup = _setup(tx, rx, frequency, Medium.from_complex(LIQUID, frequency))
+    return Case(image.assign_attrs(breast.attrs), setup, grid)
+
+
+def _turned(breast: xr.Dataset, grid: xr.Dataset) -> Array:
+    """ε at 2 GHz on `grid` of a breast that hangs along z, with all but its tissue made LIQUID."""
+    checks.require_dataset(
+        breast, "breast", ["z", "interior_fraction", "skin_fraction"], "mw.read_uwcem"
+    )
+    domain, values = grids.Domain.of(breast), Material.of(breast).at(2e9)
+    tissue = domain.values(breast.interior_fraction + breast.skin_fraction)
+    muscle = domain.values(breast.get("muscle_fraction", 0 * breast.skin_fraction))
+    bath = 1 - tissue - muscle
+    if domain.ndim != 3 or bath.max() < 1 - 1e-6 or not tissue.any():
+        raise ValueError("breast must be a whole 3-D volume, with tissue and immersion round it.")
+    values = values - bath * values.flat[bath.argmax()] - muscle * tissues.MUSCLE.at(2e9)
+    excess = np.pad(values - tissue * LIQUID, 1)  # zero outside, however far the grid reaches
+    z, y, x = (
+        axis[index] for axis, index in zip(domain.axes[::-1], np.nonzero(tissue > 0.5), strict=True)
+    )
+    # The chest wall goes to x = 0, unless the nipple would then leave the grid.
+    wall = min(z.max() + domain.step / 2, z.min() - float(grid.x[0]) - domain.step)
+    shifts = {"y": (x.min() + x.max()) / 2, "z": (y.min() + y.max()) / 2, "x": wall}
+    coords = {
+        name: axis[0] + domain.step * np.arange(-1, len(axis) + 1) - shift
+        for (name, shift), axis in zip(shifts.items(), domain.axes, strict=True)
+    }
+    parts = {"re": (list("xzy"), excess.real), "im": (list("xzy"), excess.imag)}
+    moved = resample(xr.Dataset(parts, coords), grid).transpose("z", "y", "x")
+    return LIQUID + moved.re.values + 1j * moved.im.values
+
+
 def _rod(width: float, *, length: float = np.inf, tilt: float = 0.0) -> Shape:
     """A cylinder through the origin, leaning by `tilt` (rad) from z towards y."""
     axis = np.array([0, np.sin(tilt), np.cos(tilt)])
@@ -116,16 +197,19 @@ def _centred(count: int) -> Array:
     return np.arange(count) - (count - 1) / 2
 
 
+def _round(count: int) -> Array:
+    """Evenly spaced azimuths, from 0."""
+    return 2 * np.pi * (_centred(count) + (count - 1) / 2) / count
+
+
 def _rings(count: int, heights: Array) -> Array:
     """Dipoles along z, then along φ, three wavelengths in water from the z axis."""
-    z, azimuth = np.meshgrid(
-        heights, 2 * np.pi * np.argsort(_centred(count)) / count, indexing="ij"
-    )
+    z, azimuth = np.meshgrid(heights, _round(count), indexing="ij")
     cos, sin, zero = np.cos(azimuth), np.sin(azimuth), np.zeros_like(z)
     return _crossed([0.1014 * cos, 0.1014 * sin, z], [zero, zero, zero + 1], [-sin, cos, zero])
 
 
-def _ellipsoid(radii: tuple[float, ...], polar: Array, azimuth: Array) -> Array:
+def _ellipsoid(radii: tuple[float, ...] | Array, polar: Array, azimuth: Array) -> Array:
     """Dipoles tangent to an ellipsoid: along the meridians through its poles on z, then across."""
     polar, azimuth = np.broadcast_arrays(polar, azimuth)
     cos, sin, scale = np.cos(azimuth), np.sin(azimuth), np.reshape(radii, (3, 1, 1))
