@@ -1,0 +1,52 @@
+"""scikit-learn's sparse solvers, as functions (A, b) -> x that can serve as `update=`."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from mwlab._support import Array
+
+
+def elastic_net(
+    matrix: Any, data: Array, *, weight: float = 0.01, l2_weight: float = 0.1, sweeps: int = 300
+) -> Array:
+    """Minimise ‖b − A x‖²/2 + λ₁‖x‖₁ + λ₂‖x‖²/2, by at most `sweeps` of coordinate descent.
+
+    λ₁ is `weight` times max|Aᵀb|, the value that makes x zero. λ₂ is `l2_weight` times the mean
+    squared length of a column. The limit on sweeps is part of the method, and gives no warning.
+    """
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import ElasticNet
+
+    matrix, data, unit = _normalised(matrix, data)
+    l1 = weight * float(np.abs(data @ matrix).max()) or 1.0
+    total = l1 + l2_weight
+    model = ElasticNet(total / len(data), l1_ratio=l1 / total, fit_intercept=False, max_iter=sweeps)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return unit * model.set_params(selection="random", random_state=0).fit(matrix, data).coef_
+
+
+def lasso(matrix: Any, data: Array, *, weight: float = 0.01, sweeps: int = 300) -> Array:
+    """The elastic net without its L2 term."""
+    return elastic_net(matrix, data, weight=weight, l2_weight=0.0, sweeps=sweeps)
+
+
+def omp(matrix: Any, data: Array, sparsity: int) -> Array:
+    """Orthogonal matching pursuit: choose `sparsity` columns one by one, refitting each time."""
+    from sklearn.linear_model import orthogonal_mp
+
+    matrix, data, unit = _normalised(matrix, data)
+    lengths = np.linalg.norm(matrix, axis=0).clip(1e-12)
+    return unit * orthogonal_mp(matrix / lengths, data, n_nonzero_coefs=sparsity) / lengths
+
+
+def _normalised(matrix: Any, data: Array) -> tuple[Array, Array, float]:
+    """A with columns of unit rms length, b of unit length, and the factor that restores x."""
+    matrix = matrix.dense() if hasattr(matrix, "dense") else np.asarray(matrix)
+    if np.iscomplexobj(matrix) or np.iscomplexobj(data):
+        raise ValueError("scikit-learn needs real numbers. Stack the real and imaginary parts.")
+    column = float(np.linalg.norm(matrix) / np.sqrt(matrix.shape[1])) or 1.0
+    length = float(np.linalg.norm(data)) or 1.0
+    return np.divide(matrix, column, order="F"), data / length, length / column
