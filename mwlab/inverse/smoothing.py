@@ -8,6 +8,10 @@ from scipy import sparse
 from mwlab._support import Array
 from mwlab.inverse.gauss_newton import Iterate
 from mwlab.inverse.unknowns import Unknowns
+from mwlab.linear.subspace import splsqr
+
+SKETCH_ITERATIONS = 6
+SKETCH_FACTOR = 0.3  # α F^R of the sketch
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,26 @@ class Smoothing:
         """∂F/∂x, which is the bracket of (4) up to a positive factor."""
         rough = self.differences.T @ (self.differences @ iterate.x)
         bracket = self.weight(iterate) ** 2 * rough - iterate.jacobian.rmatvec(iterate.residual)
-        return 2 * self.factor(iterate.x) * bracket / np.sum(iterate.fit.misfit.target**2)
+        return 2 * self.factor(iterate.x) * bracket / (np.sum(iterate.fit.misfit.target**2) or 1.0)
+
+    def scaled(self, iterate: Iterate, direction: Array) -> Array:
+        """`direction` at the length that is best for the quadratic model behind (4)."""
+        data = iterate.jacobian.matvec(direction)
+        rough = self.weight(iterate) * (self.differences @ direction)
+        gain = data @ iterate.residual - self.weight(iterate) * rough @ (
+            self.differences @ iterate.x
+        )
+        return direction * gain / (data @ data + rough @ rough or 1.0)
+
+
+def default_alpha(start: Iterate, differences: sparse.sparray) -> float:
+    """α, from the roughness F^R of a sketch of the object: a few LSQR iterations on J p ≈ r.
+
+    On the straight way to a perfect fit F is (1 − t)² (1 + α F^R t²), which has a false minimum
+    near the start once α F^R > 8. A sketch is fainter than its object, so we stay well below that.
+    """
+    sketch = splsqr(start.jacobian, start.residual, max_iterations=SKETCH_ITERATIONS).x
+    return SKETCH_FACTOR / (float(np.sum((differences @ sketch) ** 2)) or 1.0)
 
 
 def differences(unknowns: Unknowns) -> sparse.sparray:

@@ -24,6 +24,7 @@ from mwlab.model.resampling import resample
 
 LINEAR_SOLVERS = ("splsqr", "lsqr", "bicgstab")
 STORE_ABOVE = 5  # field samples an unknown, above which the stored Jacobian is the faster
+DEFAULT_SIZE = {2: 150, 3: 560}  # about the most cosines that a default subspace has
 LARGEST_STORED = 1e9  # bytes
 
 
@@ -34,11 +35,14 @@ class Cosines:
     `mixing`, which drops the combinations that lie mostly elsewhere.
     """
 
-    def __init__(self, unknowns: Unknowns, counts: int | Sequence[int]) -> None:
+    def __init__(self, unknowns: Unknowns, counts: int | Sequence[int] | None) -> None:
         cells = unknowns.problem.unknown
         places = np.argwhere(cells.mask.reshape(-1, *cells.shape[-2:]))  # (z, y, x), also in 2-D
         places -= places.min(axis=0)
-        box, wanted = places.max(axis=0) + 1, np.atleast_1d(counts)
+        box = places.max(axis=0) + 1
+        shrink = max(3, (box.prod() / DEFAULT_SIZE[cells.ndim]) ** (1 / cells.ndim))
+        default = np.ceil(box[::-1][: cells.ndim] / shrink - 0.4).clip(1)
+        wanted = np.atleast_1d(default if counts is None else counts)
         if wanted.shape not in ((1,), (cells.ndim,)) or wanted.min() < 1 or (wanted % 1).any():
             raise ValueError(
                 f"subspace={counts}: give the number of cosines along every axis, or one number "
@@ -235,13 +239,18 @@ class UpdateSystem(LinearOperator):
 
 
 def single_fit(problem: Problem, history: History, pooling: sparse.sparray | None = None) -> Fit:
-    """The unknowns are Re ε and Im ε at the middle frequency. All frequencies count alike."""
+    """The fit whose unknowns are Re ε and Im ε at the middle frequency."""
     frequency = problem.survey.frequency
     unknowns = Unknowns.complex_at(problem, frequency[len(frequency) // 2], pooling)
-    sizes = np.sqrt(np.nansum(np.abs(problem.scattered) ** 2, axis=(1, 2), keepdims=True))
+    misfit = balanced_misfit(problem.scattered, len(frequency))
+    return Fit(unknowns, misfit, problem.make_solver(tolerance=1e-3), history)
+
+
+def balanced_misfit(scattered: Array, count: int) -> Misfit:
+    """The misfit at the lowest `count` frequencies, weighted so that each counts alike."""
+    sizes = np.sqrt(np.nansum(np.abs(scattered) ** 2, axis=(1, 2), keepdims=True))
     weights = np.divide(sizes.max(), sizes, out=np.ones_like(sizes), where=sizes > 0)
-    solver = problem.make_solver(tolerance=1e-3)
-    return Fit(unknowns, Misfit(problem.scattered, weights), solver, history)
+    return Misfit(np.concatenate([scattered[:count], np.nan * scattered[count:]]), weights)
 
 
 def update_system(
