@@ -1,0 +1,78 @@
+"""Krylov methods with short recurrences, for a square system A x = b that is not Hermitian.
+
+Both take a start x and its residual b − A x, and improve them until the residual's norm is at most
+`goal` or about `limit` products are spent. They return the best pair that they met, in the start's
+precision, so the caller sees from the residual whether they converged.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mwlab._support import Array
+
+Product = Callable[[Array], Array]
+
+
+def norm(vector: Array) -> float:
+    """The Euclidean norm; several times faster than NumPy's for complex vectors."""
+    return float(np.sqrt(np.vdot(vector, vector).real))
+
+
+def bicgstab(
+    apply: Product, x: Array, residual: Array, goal: float, *, limit: int = 1000
+) -> tuple[Array, Array]:
+    """Van der Vorst's stabilised biconjugate gradients. An iteration takes two products."""
+    best, least = (x, residual), norm(residual)
+    shadow = direction = residual
+    rho = np.vdot(shadow, residual)
+    with np.errstate(all="ignore"):  # a breakdown gives NaN, which ends the loop
+        for _ in range(0, limit, 2):
+            if least <= goal or not np.isfinite(rho):
+                break
+            image = apply(direction)
+            alpha = rho / np.vdot(shadow, image)
+            x, residual = x + alpha * direction, residual - alpha * image
+            if norm(residual) <= goal:
+                return x, residual
+            second = apply(residual)
+            omega = np.vdot(second, residual) / np.vdot(second, second)
+            x, residual = x + omega * residual, residual - omega * second
+            if (size := norm(residual)) < least:
+                best, least = (x, residual), size
+            rho, before = np.vdot(shadow, residual), rho
+            direction = residual + (rho / before * alpha / omega) * (direction - omega * image)
+    return best
+
+
+def cocg(
+    apply: Product,
+    x: Array,
+    residual: Array,
+    goal: float,
+    *,
+    weight: Array,
+    scaling: Array,
+    limit: int = 1000,
+) -> tuple[Array, Array]:
+    """Conjugate orthogonal conjugate gradients, where diag(weight) A is complex symmetric.
+
+    This is CG with Σ weight·u·v, not conjugated, for an inner product. An iteration takes one
+    product. `scaling` is a diagonal preconditioner, a rough inverse of A.
+    """
+    best, least = (x, residual), norm(residual)
+    direction = scaling * residual
+    rho = (weight * direction) @ residual
+    with np.errstate(all="ignore"):
+        for _ in range(limit):
+            if least <= goal or not np.isfinite(rho):
+                break
+            image = apply(direction)
+            alpha = rho / ((weight * direction) @ image)
+            x, residual = x + alpha * direction, residual - alpha * image
+            if (size := norm(residual)) < least:
+                best, least = (x, residual), size
+            scaled = scaling * residual
+            rho, before = (weight * scaled) @ residual, rho
+            direction = scaled + (rho / before) * direction
+    return best
