@@ -43,6 +43,7 @@ _HOMES = {
     "sphere_series": "forward.sphere",
     "read_fresnel": "io.fresnel",
     "example_scan": "io.examples",
+    "example_truth": "io.examples",
     "save": "io.netcdf",
     "load": "io.netcdf",
     "read_touchstone": "io.touchstone",

@@ -1,6 +1,7 @@
 """The exact field of a line source beside a circular cylinder, as a series of Bessel functions."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -42,17 +43,23 @@ def cylinder_series(
     return make_scan(setup, np.array(scattered), incident_at_receivers(survey))
 
 
+def coefficients(k: complex, inner: Any, radius: Any, n: Array, scale: Any = 1.0) -> Array:
+    """a_n for the wavenumbers k outside and `inner` inside, times `scale` against underflow."""
+    outside, inside = k * radius, inner * radius
+    slope = inside * special.jve(n - 1, inside) / special.jve(n, inside)
+    regular = slope * special.jv(n, outside) - outside * special.jv(n - 1, outside)
+    outgoing = slope * special.hankel2(n, outside) - outside * special.hankel2(n - 1, outside)
+    return -regular * (scale / outgoing)
+
+
 def _sum(k: complex, inner: complex, radius: float, tx: Array, rx: Array) -> Array:
     # Past the order |k a| the terms fall like (a² / ρ_tx ρ_rx)ⁿ.
     fall = np.log(np.abs(tx).min() * np.abs(rx).min() / radius**2)
     n = np.arange(int(1.2 * abs(k) * radius + 15 + min(30 / fall, 300)))[:, None]
-    outside, inside = k * radius, inner * radius
     with np.errstate(all="ignore"):  # the highest orders overflow, and are left out below
-        slope = inside * special.jve(n - 1, inside) / special.jve(n, inside)
-        regular = slope * special.jv(n, outside) - outside * special.jv(n - 1, outside)
-        outgoing = slope * special.hankel2(n, outside) - outside * special.hankel2(n - 1, outside)
-        left = -regular * special.hankel2(n, k * np.abs(tx))
-        right = special.hankel2(n, k * np.abs(rx)) / outgoing
+        scale = special.hankel2(n, k * radius)
+        left = coefficients(k, inner, radius, n, scale) * special.hankel2(n, k * np.abs(tx))
+        right = special.hankel2(n, k * np.abs(rx)) / scale
     finite = np.logical_and.accumulate(np.isfinite(np.hstack([left, right])).all(axis=1))
     n, left, right = n[finite], left[finite] * np.where(n[finite], 2, 1), right[finite]
     size = np.abs(left).max(axis=1) * np.abs(right).max(axis=1)

@@ -1,5 +1,7 @@
 """The 2-D TM integral-equation solver: (I − G_D χ) E = E_inc, for every antenna."""
 
+from typing import Any
+
 import numpy as np
 
 from mwlab._support import Array, in_threads, memory_limit, require_memory, warn
@@ -34,6 +36,7 @@ class Integral2D(Solver):
         )
         positions, _, index = survey.antennas()
         self._tx, self._rx = index[:sources], index[sources:]
+        self._bases: dict[Any, tuple[Array | None, Array]] = {}
         self._operators = [DomainOperator(k, domain) for k in survey.wavenumber]
         self._incident = np.array([radiated(k, positions, domain) for k in survey.wavenumber])
 
@@ -43,22 +46,20 @@ class Integral2D(Solver):
         weight = (self.survey.wavenumber * self.domain.step) ** 2
         sources = self._tx.max() + 1  # the distinct transmitters come first
 
-        def totals(antennas: slice) -> Array:
-            return self._total_fields(contrast, self._incident[:, antennas])
-
         def jacobian() -> Jacobian:
             every = fields
             if self._incident.shape[1] > sources:
-                every = np.concatenate([fields, totals(slice(sources, None))], axis=1)
+                every = np.concatenate([fields, self._total_fields(contrast, (sources, None))], axis=1)
             return Jacobian(weight / background[:, 0], every[:, self._tx], every[:, self._rx])
 
-        fields = totals(slice(sources))
+        fields = self._total_fields(contrast, (0, sources))
         currents = weight[:, None, None] * contrast[:, None] * fields
         scattered = (currents @ self._incident.mT)[:, self._tx][:, :, self._rx]
         return Solution(scattered, lambda: fields[:, self._tx], jacobian)
 
-    def _total_fields(self, contrast: Array, incident: Array) -> Array:
-        """Solve the domain equation: (F, N) and (F, antennas, N) give (F, antennas, N)."""
+    def _total_fields(self, contrast: Array, antennas: tuple[int, int | None]) -> Array:
+        """Solve the domain equation for a range of the antennas: (F, N) gives (F, antennas, N)."""
+        incident = self._incident[:, slice(*antennas)]
         total, size = incident.copy(), self.domain.size
         pending = np.flatnonzero(contrast.any(axis=1))
         if not self.direct:
@@ -69,7 +70,9 @@ class Integral2D(Solver):
                     counts.append(len(fields))
                     return fields - self._operators[f](contrast[f].astype(fields.dtype) * fields)
 
-                total[f], residual = solve_block(apply, incident[f], self.tolerance)
+                mixing, basis = self._compressed(f, antennas)
+                solved, residual = solve_block(apply, basis, self.tolerance)
+                total[f] = solved if mixing is None else mixing @ solved
                 return residual
 
             residuals = np.array(in_threads(iterate, pending[::-1]))[::-1]
@@ -88,3 +91,18 @@ class Integral2D(Solver):
             system.flat[:: size + 1] += 1
             total[f] = np.linalg.solve(system, incident[f].T).T
         return total
+
+    def _compressed(self, f: int, antennas: tuple[int, int | None]) -> tuple[Array | None, Array]:
+        """Incident fields as mixing @ basis. A dense ring sends in few independent fields."""
+        incident = self._incident[f, slice(*antennas)]
+        if len(incident) <= 32 or self.tolerance < 1e-5:
+            return None, incident
+        if (f, antennas) not in self._bases:
+            norms = np.linalg.norm(incident, axis=1, keepdims=True)
+            unit = incident / norms
+            power, vectors = np.linalg.eigh(unit @ unit.conj().T)
+            vectors = vectors[:, power > self.tolerance**2 / 4]
+            self._bases[f, antennas] = norms * vectors, vectors.conj().T @ unit
+            if vectors.shape[1] > 0.7 * len(incident):
+                self._bases[f, antennas] = None, incident
+        return self._bases[f, antennas]

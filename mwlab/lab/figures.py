@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from PIL import Image
+from PIL import Image, ImageOps
 
 from mwlab.model.labels import LABELS
 
@@ -83,11 +83,42 @@ def quantity_label(values: xr.DataArray) -> str:
     return name if units == "1" else f"{name} ({units})"
 
 
-def raster(canvas: Figure) -> Image.Image:
-    """The figure's pixels, on white, which keeps it legible in a dark theme too."""
-    backend = FigureCanvasAgg(canvas)
-    backend.draw()
-    return Image.fromarray(np.asarray(backend.buffer_rgba())).convert("RGB")
+def lay_out(canvas: Figure, like: Figure | None = None) -> Figure:
+    """Fix the places of the panels. Copying them from a figure `like` it halves the time to draw,
+    and keeps a widget's or an animation's panels from jumping."""
+    engine = canvas.get_layout_engine()
+    if like is not None and _structure(like) == _structure(canvas):
+        for axes, model in zip(canvas.axes, like.axes, strict=True):
+            axes.set_position(model.get_position(original=True))
+        for text, other in zip(canvas.texts, like.texts, strict=True):
+            text.set_position(other.get_position())
+    elif engine is not None:
+        FigureCanvasAgg(canvas)
+        engine.execute(canvas)
+    canvas.set_layout_engine("none")
+    canvas.set_layout_engine(None)
+    return canvas
+
+
+def _structure(canvas: Figure) -> list[Any]:
+    texts = [text.get_text() for text in canvas.texts]
+    texts += [t for a in canvas.axes for t in (a.get_title(), a.get_xlabel(), a.get_ylabel())]
+    return [*canvas.get_size_inches(), len(canvas.axes), *(len(t.splitlines()) for t in texts)]
+
+
+def raster(canvas: Figure, dpi: int = DPI) -> Image.Image:
+    """The figure's pixels, on white, which keeps it legible in a dark theme too.
+
+    The picture grows where a label would otherwise be cut off.
+    """
+    buffer, margin = BytesIO(), dpi // 2
+    box = lay_out(canvas).bbox_inches.padded(margin / dpi)
+    canvas.savefig(buffer, format="tiff", dpi=dpi, bbox_inches=box, facecolor="white")
+    picture = Image.open(buffer).convert("RGB")
+    frame = (margin, margin, picture.width - margin, picture.height - margin)
+    left, top, right, bottom = ImageOps.invert(picture).getbbox() or frame
+    corners = np.array([frame, (left - 3, top - 3, right + 3, bottom + 3)]).clip(0, picture.size * 2)
+    return picture.crop((*corners[:, :2].min(axis=0), *corners[:, 2:].max(axis=0)))
 
 
 def png(canvas: Figure, compression: int = 9) -> bytes:
@@ -100,7 +131,11 @@ def animate(draw: Callable[[Any], Figure], values: Iterable[Any], seconds: float
     """A looping GIF of `draw(value)` for each of `values`, to show as a cell's last line."""
     from IPython.display import HTML
 
-    frames = [raster(draw(value)) for value in values]
+    model, frames = None, []
+    for value in values:
+        model = lay_out(draw(value), like=model)
+        frames.append(raster(model))
+    frames = [ImageOps.pad(f, frames[0].size, color="white") for f in frames]
     strip = Image.fromarray(np.vstack([np.asarray(f) for f in frames[:: 1 + len(frames) // 5]]))
     palette = strip.quantize(96)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)

@@ -7,12 +7,13 @@ notebooks write their figures and claims there. Otherwise they write nothing.
 import os
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import pandas as pd
+from matplotlib.figure import Figure
+from PIL.PngImagePlugin import PngInfo
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mwlab.lab.figures import raster
 
 COLUMNS = ["id", "claim", "paper", "ours", "rule", "verdict", "notebook"]
 COLOURS = {
@@ -29,14 +30,15 @@ def size(classroom: T, paper: T) -> T:
     return paper if os.environ.get("MWLAB_FIGURES") else classroom
 
 
-def keep(canvas: "Figure", name: str, caption: str) -> "Figure":
+def keep(canvas: Figure, name: str, caption: str) -> Figure:
     """Return the figure; under `make reproduce`, also save it for the gallery.
 
     The caption names the paper's figure that this one answers to.
     """
     if folder := os.environ.get("MWLAB_FIGURES"):
-        metadata = {"Description": caption, "Software": None}
-        canvas.savefig(Path(folder) / f"{name}.png", dpi=110, metadata=metadata)
+        text = PngInfo()
+        text.add_text("Description", caption)
+        raster(canvas, dpi=110).save(Path(folder) / f"{name}.png", pnginfo=text, optimize=True)
     return canvas
 
 

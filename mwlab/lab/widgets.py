@@ -16,7 +16,7 @@ import ipywidgets
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mwlab.lab.figures import png
+from mwlab.lab.figures import lay_out, png
 
 
 def explore(draw: Callable[..., Figure], /, **controls: Iterable[Any]) -> ipywidgets.VBox:
@@ -30,10 +30,13 @@ def explore(draw: Callable[..., Figure], /, **controls: Iterable[Any]) -> ipywid
     defaults = {name: p.default for name, p in inspect.signature(draw).parameters.items()}
     inputs = [_control(name, values, defaults.get(name)) for name, values in options.items()]
 
+    latest: list[Any] = [None]  # the figure drawn last, whose layout the next one takes over
+
     @lru_cache(256)
     def render(indices: tuple[int, ...]) -> bytes:
         chosen = {name: options[name][i] for name, i in zip(options, indices, strict=True)}
-        return png(draw(**chosen), compression=1)
+        latest[0] = lay_out(draw(**chosen), like=latest[0])
+        return png(latest[0], compression=1)
 
     def redraw(_: object) -> None:
         try:
