@@ -35,7 +35,8 @@ SHARED_SETTINGS = """
         fits to 30 %; otherwise the lowest alone, then one more octave at a time. An iteration's
         `residual` is that of the frequencies which its next update fits.
     max_iterations, stage_iterations: the most updates in the last stage, and in each earlier one.
-    min_gain: a stage ends when an update changes the misfit by less than this fraction.
+    min_gain: stop when an update changes the misfit by less than this fraction; an earlier stage
+        ends at three times as much.
     halvings: how often an update that raises the misfit is halved; the papers never halve.
     permittivity_bounds, conductivity_bounds: the range of the image (S/m), at the middle frequency.
     update: your own linear solver, a function (J, r) -> p.
@@ -59,7 +60,7 @@ def dbim_cgls(
     stages: Stages = None,
     max_iterations: int = 20,
     stage_iterations: int = 5,
-    min_gain: float = 0.01,
+    min_gain: float = 0.03,
     halvings: int = 3,
     permittivity_bounds: Range = (1.0, 100.0),
     conductivity_bounds: Range = (0.0, np.inf),
@@ -86,7 +87,7 @@ def dbim_imatcs(
     stages: Stages = None,
     max_iterations: int = 20,
     stage_iterations: int = 5,
-    min_gain: float = 0.01,
+    min_gain: float = 0.03,
     halvings: int = 3,
     permittivity_bounds: Range = (1.0, 100.0),
     conductivity_bounds: Range = (0.0, np.inf),
@@ -127,7 +128,7 @@ def dbim_isatcs(
     stages: Stages = None,
     max_iterations: int = 20,
     stage_iterations: int = 5,
-    min_gain: float = 0.01,
+    min_gain: float = 0.03,
     halvings: int = 3,
     permittivity_bounds: Range = (1.0, 100.0),
     conductivity_bounds: Range = (0.0, np.inf),
@@ -188,16 +189,16 @@ class Dbim:
             stages = _octaves(frequency)
             current = begin(stages[0], x)
         history.parameters |= {"stages": [frequency[used] for used in stages], "tau": unknowns.tau}
+        early = replace(self, max_iterations=self.stage_iterations, min_gain=3 * self.min_gain)
         for number, used in enumerate(stages):
             if number:
                 current = begin(used, current.x)
                 history.rows[-1][2]["residual"] = current.error
-            limit = self.max_iterations if used is stages[-1] else self.stage_iterations
             current, reason = gauss_newton(
                 current,
                 lambda iterate, errors: update(iterate),
                 self._step,
-                replace(self, max_iterations=limit)._stop,
+                self._stop if used is stages[-1] else early._stop,
                 record_start=not number,
             )
             if reason.startswith("diverged"):
@@ -205,7 +206,7 @@ class Dbim:
         return reason
 
     def within_bounds(self, solve: UpdateSolver) -> Callable[[Iterate], Array]:
-        """The update by `solve`. Its J has long columns shortened, and zeros where a bound holds."""
+        """The update by `solve`. Its J has no long columns, and zeros where a bound holds."""
 
         def update(current: Iterate) -> Array:
             lower, upper = self.limits(current.x)

@@ -17,7 +17,9 @@ from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.thresholding import require_non_negative, squared_norm
 from mwlab.model.media import Medium
 
-ENOUGH_EXPLAINED = 0.8  # of what a departure of either sign explains, to keep non-negativity
+ENOUGH = 0.7  # of what a departure of either sign explains, for non-negativity to be kept
+TRIAL_ITERATIONS = 50  # in that comparison
+SIGNED_SHARE = 0.1  # of both weights, for an object below the start, which is seldom small
 
 
 @with_shared_settings
@@ -28,13 +30,13 @@ def dbim_sparse(
     target: Medium | None = None,
     non_negative: bool | None = None,
     l1_weight: float = 3.0,
-    l2_weight: float = 0.1,
+    l2_weight: float = 0.02,
     inner_iterations: int = 200,
     tau: float | None = None,
     stages: Stages = None,
     max_iterations: int = 20,
     stage_iterations: int = 5,
-    min_gain: float = 0.01,
+    min_gain: float = 0.03,
     halvings: int = 3,
     permittivity_bounds: Range = (1.0, 100.0),
     conductivity_bounds: Range = (0.0, np.inf),
@@ -42,48 +44,50 @@ def dbim_sparse(
 ) -> str:
     """DBIM in which the total departure x from the start is sparse and non-negative.
 
-    Each update p minimises ‖r − J p‖²/2 + Σ λ₁|x + p| + λ₂‖x + p‖²/2 within the bounds. Both
-    weights fall with the residual r, so neither needs the noise level.
+    Each update p minimises ‖r − J p‖²/2 + Σ λ₁|x + p| + λ₂‖x + p‖²/2 within the bounds, in units
+    that give J's columns one length. Both weights fall with r: no noise level is needed.
 
     target: the Medium sought, such as a tumour. A cell then has one unknown: the fraction, 0 to 1,
         by which `target` replaces the start's median medium. The two ranges below are not used.
     non_negative: whether parameters may only rise. Default: yes, unless the first update shows
-        that the object lies below the start. The result's `parameters` give the choice made.
+        that the object lies below the start; both weights then drop to a tenth.
     l1_weight: λ₁, in standard deviations of Jᵀr for white noise as strong as r.
-    l2_weight: λ₂, in units of ‖r‖²/‖x‖². It keeps an extended object from breaking into spikes.
+    l2_weight: λ₂, in units of ‖J‖² times the relative misfit. It holds a wide object together.
     inner_iterations: accelerated soft-thresholding (FISTA) steps in an update.
     """
     require_non_negative(l1_weight=l1_weight, l2_weight=l2_weight, iterations=inner_iterations)
     unknowns = debye_unknowns(problem, tau)
     bounds = Bounds(unknowns, permittivity_bounds, conductivity_bounds)
+    non_negative = None if non_negative is None else bool(non_negative)
     if target is not None:
         unknowns, non_negative = _fractions(unknowns, target), True
 
-    def limits(x: Array) -> tuple[Array, Array]:
+    def limits(x: Array, rising: bool | None = None) -> tuple[Array, Array]:
         lower, upper = bounds.around(x) if target is None else (np.zeros_like(x), np.ones_like(x))
-        return (np.maximum(lower, np.minimum(upper, 0)) if non_negative else lower), upper
+        return (np.maximum(lower, np.minimum(upper, 0)) if rising or non_negative else lower), upper
+
+    def solve(current: Iterate, iterations: int, rising: bool | None = None) -> Array:
+        lengths, share = column_lengths(current.jacobian), 1.0
+        if non_negative is False:  # nothing else would stop a cell in shadow from running away
+            lengths, share = lengths.clip(np.median(lengths)), SIGNED_SHARE
+        matrix, x, r = ScaledJacobian(current.jacobian, 1 / lengths), current.x, current.residual
+        data, norm = r + matrix @ (lengths * x), squared_norm(matrix)
+        l1 = share * l1_weight * np.sqrt(np.mean(r**2))
+        l2 = share * l2_weight * norm * min(current.error, 1)
+        lower, upper = (lengths * limit for limit in limits(x, rising))
+        found = fista(matrix, data, lengths * x, l1, l2, lower, upper, norm, iterations)
+        return found / lengths - x
+
+    def explained(current: Iterate, rising: bool) -> float:
+        left = current.residual - current.jacobian @ solve(current, TRIAL_ITERATIONS, rising)
+        return float(current.residual @ current.residual - left @ left)
 
     def sparse_update(current: Iterate) -> Array:
         nonlocal non_negative
-        lengths = column_lengths(current.jacobian)  # the solver works on unit columns
-        matrix, x, r = ScaledJacobian(current.jacobian, 1 / lengths), current.x, current.residual
-        data, norm = r + matrix @ (lengths * x), squared_norm(matrix)
-        size = x @ x or ((matrix.rmatvec(r) / norm / lengths) ** 2).sum() or 1.0
-        l1, l2 = l1_weight * np.sqrt(np.mean(r**2)), l2_weight * (r @ r) / size / lengths**2
-
-        def solve(rising: bool) -> Array:
-            lower, upper = (lengths * limit for limit in limits(x))
-            lower = np.maximum(lower, np.minimum(upper, 0)) if rising else lower
-            options: dict[str, Any] = {"iterations": inner_iterations, "norm": norm}
-            return fista(matrix, data, lengths * x, l1, l2, (lower, upper), **options)
-
         with one_blas_thread():
-            if non_negative is not None:
-                return solve(non_negative) / lengths - x
-            rising, free = solve(True), solve(False)
-        gains = [r @ r - ((data - matrix @ found) ** 2).sum() for found in (rising, free)]
-        non_negative = bool(gains[0] >= ENOUGH_EXPLAINED * gains[1])
-        return (rising if non_negative else free) / lengths - x
+            if non_negative is None:
+                non_negative = explained(current, True) >= ENOUGH * explained(current, False)
+            return solve(current, inner_iterations)
 
     loop = Dbim(limits, stages, max_iterations, stage_iterations, min_gain, halvings)
     if update is not None and non_negative is None:
@@ -99,12 +103,12 @@ def fista(
     start: Array,
     l1: float | Array,
     l2: float | Array,
-    bounds: tuple[Any, Any],
-    *,
-    iterations: int,
+    lower: float | Array,
+    upper: float | Array,
     norm: float,
+    iterations: int,
 ) -> Array:
-    """Minimise ‖b − A x‖²/2 + Σ l1 |x| + Σ l2 x²/2 within `bounds`, for real A with ‖A‖² = `norm`.
+    """Minimise ‖b − A x‖²/2 + Σ l1 |x| + Σ l2 x²/2 within the bounds; A is real, ‖A‖² = `norm`.
 
     A gradient step, a soft threshold and a clip, with the momentum of Beck and Teboulle's FISTA.
     """
@@ -112,7 +116,7 @@ def fista(
     x = ahead = start
     for k in range(iterations):
         z = ahead + step * (transposed @ (data - matrix @ ahead))
-        following = np.clip((z - z.clip(-step * l1, step * l1)) / (1 + step * l2), *bounds)
+        following = np.clip((z - z.clip(-step * l1, step * l1)) / (1 + step * l2), lower, upper)
         x, ahead = following, following + k / (k + 3) * (following - x)
     return x
 
