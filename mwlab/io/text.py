@@ -5,6 +5,7 @@ import csv
 import os
 import re
 import unicodedata
+import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ from mwlab._support import Array, require_memory
 FileName = str | os.PathLike[str]
 LARGEST_FILE = 256_000_000  # bytes
 LONGEST_LINE = 100_000  # characters
-COMMENTS = ("#", "!", "%", "//")
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)|[!%]|//")  # but not a spreadsheet's #REF! or #N/A
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -55,6 +56,15 @@ def require_small(path: Path, size: float) -> None:
     require_memory(20.0 * size, f"Reading {path.name}", "Export only the part that you need")
 
 
+def require_small_archive(path: Path) -> None:
+    """The same for a zip archive, such as an xlsx or npz file, before anything is unpacked."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            require_small(path, sum(member.file_size for member in archive.infolist()))
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError) as error:
+        raise ValueError(f"{path.name} is cut short or damaged. Save it again.") from error
+
+
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file, in whatever encoding and with whatever line ends."""
     raw = path.read_bytes()
@@ -70,7 +80,7 @@ def read_lines(path: Path) -> list[str]:
     if re.search("[\0-\x08]", text):
         raise ValueError(
             f"{path.name} is not a text file, or is damaged. Unpack it if it is an archive, or "
-            "export the data as text."
+            "save it as CSV or text."
         )
     lines = (
         plain(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -126,9 +136,10 @@ class Sheet:
     def error(self, row: int, cause: str) -> ValueError:
         return ValueError(f"{self.name}, line {self.lines[row]}: {cause}")
 
-    def below(self, start: int) -> "Sheet":
-        """The rows from `start` on, without comments."""
-        kept = [i for i in range(start, len(self.rows)) if not self.rows[i][0].startswith(COMMENTS)]
+    def below(self, start: int, but: list[str] | None = None) -> "Sheet":
+        """The rows from `start` on, without comments and without repeats of the header `but`."""
+        rows = enumerate(self.rows[start:], start)
+        kept = [i for i, row in rows if row != but and not COMMENT.match(row[0])]
         return Sheet(self.name, [self.lines[i] for i in kept], [self.rows[i] for i in kept])
 
     def column(self, index: int, title: str, *, real: bool = True, gaps: bool = False) -> Array:
@@ -158,7 +169,7 @@ class Sheet:
 
     def require_distinct(self, keys: Array, what: str) -> None:
         """Refuse two rows with the same key."""
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        _, first, group = np.unique(keys.ravel(), return_index=True, return_inverse=True)
         if len(again := np.flatnonzero(first[group] != np.arange(len(keys)))):
             raise self.error(
                 again[0],
@@ -196,7 +207,8 @@ def ends_inside_number(cells: list[str]) -> bool:
 def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
     for line in lines:
         if separator == " ":
-            line = " ".join(line.split())
+            line = " ".join(line.split()).replace(" (", "(").replace(" [", "[")  # 'x (mm)'
+            line = re.sub("^([#%!]) ", r"\1", line)
         if '"' in line:  # line by line, so that a stray quote cannot swallow the rest of the file
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         else:
