@@ -73,10 +73,8 @@ def generate_breast(
     spacing, cells = domain.step / per_side, shares[0, 0].size
     for layer, cell, points in _samples(domain, per_side, level, semi):
         distance = _distance(points, semi)
-        body = _fill(distance, spacing)
-        if domain.ndim == 3:
-            body *= _fill(points[:, 2] - length / 2, spacing)
-        inside = body * _fill(distance + skin, spacing) / _fill(distance, spacing).clip(1e-12)
+        below_wall = _fill(points[:, 2] - length / 2, spacing) if domain.ndim == 3 else 1.0
+        body, inside = (below_wall * _fill(distance + inset, spacing) for inset in (0, skin))
         lump = np.zeros_like(body)
         if centre is not None:
             lump = inside * _fill(np.linalg.norm(points - centre, axis=1) - tumour_radius, spacing)
@@ -88,10 +86,10 @@ def generate_breast(
     shares = shares.reshape(11, *domain.shape).clip(0) / per_side**domain.ndim
     shares[10] = (1 - shares.sum(axis=0)).clip(0)
 
-    reach = semi[:2] * np.sqrt(1 - (domain.ndim == 2) * (depth / length) ** anatomy.BLUNTNESS)
-    room = [min(-axis[0], axis[-1]) + 0.501 * domain.step for axis in domain.axes[:2]]
-    if (reach > room).any() or shares[10].min() == 1:
-        warn("The grid cuts off the breast, which is centred on the origin. Check radii and grid.")
+    narrowing = np.sqrt(1 - (depth / length) ** anatomy.BLUNTNESS)
+    reach = semi * (1, 1, 0.5) if domain.ndim == 3 else semi[:2] * narrowing
+    if (reach > [min(-axis[0], axis[-1]) + 0.501 * domain.step for axis in domain.axes]).any():
+        warn("The grid cuts off the breast, which is centred on the origin. Check its size.")
     material = tissues.mixture([*tissues.DEBYE.values(), tumour_medium, tissues.SKIN, host], shares)
     image = material.image(domain, checks.frequencies(frequency)[0])
     parts = {"interior": slice(9), "gland": slice(4, 8), "tumour": [8], "skin": [9]}
