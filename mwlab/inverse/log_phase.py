@@ -42,6 +42,8 @@ class Unwrapper:
 
     def __call__(self, ratio: Array) -> Array:
         """ln|ratio| + j · unwrapped phase, (D,)."""
+        if (ratio.real > 0).all():  # every phase is within ±π/2, so no step reaches π
+            return np.log(ratio)
         root, ratio = len(ratio), np.append(ratio, 1)
         cost = self._length**2 * (0.5 + np.abs(np.log(ratio[self._to] / ratio[self._from])))
         graph = sparse.coo_array((cost, (self._from, self._to)), (root + 1, root + 1))

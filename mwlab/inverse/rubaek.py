@@ -43,8 +43,8 @@ def gn_cgls(
     """GN-C of Rubæk et al. (2007), in 2-D at one frequency: each update is a few CGLS iterations.
 
     The data are log amplitude and unwrapped phase. The phase may be shifted by several π, but by
-    under π from one antenna to the next. η is their relative misfit (20), and Δη its relative change
-    in one iteration (21).
+    under π from one antenna to the next. η is their relative misfit (20), and Δη its relative
+    change in one iteration (21).
 
     early_iterations, late_iterations: of CGLS, before and after Δη first exceeds `switch_change`.
     stop_change: stop when a late update leaves Δη above this; None never does. If η rose, the
@@ -207,10 +207,14 @@ def _judged(last: Iterate, reason: str) -> str:
     stalled = len(errors) > 20 or (len(errors) > 1 and errors[-1] > 0.97 * errors[-2])
     strong = isinstance(misfit, LogPhaseMisfit) and np.abs(misfit.measured.imag).max() > 2
     if stalled and (strong or final > POOR_FIT):
+        advice = (
+            "The phase may turn too fast between antennas to be unwrapped: lower the frequency."
+            if strong
+            else "Check the calibration, the host, and that the grid covers the object."
+        )
         warn(
             f"{history.method} ended at a misfit of {final:.2f}. Unless the data are that noisy, "
-            "the image is wrong: the phase may turn too fast between antennas to be unwrapped. "
-            "Use a lower frequency, or a starting image."
+            f"the image is wrong. {advice}"
         )
     return reason
 

@@ -29,10 +29,10 @@ def l_curve(A: Any, b: ArrayLike, solutions: ArrayLike) -> LCurve:
 
 
 def l_curve_corner(residual_norms: ArrayLike, solution_norms: ArrayLike) -> int:
-    """Index of the corner: the point furthest below a chord of the curve, on log-log axes.
+    """Index of the corner: where the curve bends most towards the origin, on log-log axes.
 
-    The points may come in any order, and those with a zero norm are passed over. Unlike curvature,
-    this is not misled by the small kinks of a CGLS curve. It warns if the curve has no corner.
+    The points may come in any order, and those with a zero norm are passed over. The bend is taken
+    over a stretch of the curve, so the small kinks of CGLS do not mislead. No corner: it warns.
 
     >>> l_curve_corner([100, 10, 1.1, 1.05, 1], [1, 1.05, 1.1, 10, 100])
     2
@@ -45,13 +45,10 @@ def l_curve_corner(residual_norms: ArrayLike, solution_norms: ArrayLike) -> int:
         raise ValueError("An L-curve needs at least three points with positive, finite norms.")
     order = usable[np.argsort(np.log(size[usable]) - np.log(rho[usable]), kind="stable")]
     points = np.log(rho[order]) + 1j * np.log(size[order])  # leftwards, then upwards
-    ends = np.unique(np.linspace(0, len(points) - 1, 48).astype(int))
-    depth = np.zeros(len(points))
-    for first in ends:
-        for last in ends[ends > first + 1]:
-            along = np.exp(1j * np.angle(points[last] - points[first]))
-            below = ((points[first:last] - points[first]) / along).imag
-            depth[first:last] = np.maximum(depth[first:last], below)
+    arc = np.append(0, np.cumsum(np.abs(np.diff(points))))
+    reach = min(arc[-1] / 10, 0.5)
+    before, after = (np.interp(arc + shift, arc, points) for shift in (-reach, reach))
+    depth = ((points - before) * np.exp(-1j * np.angle(after - before))).imag  # under the chord
     if depth.max() < 1e-9:
         warn("This L-curve has no corner, so the least regularised solution was chosen.")
         return int(order[-1])

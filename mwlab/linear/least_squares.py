@@ -41,12 +41,14 @@ def _cgls_steps(A: Any, b: ArrayLike, iterations: int) -> Iterator[Array]:
     A, residual = checked_system(A, b)
     x = np.zeros(A.shape[1], residual.dtype)
     direction, previous, gain = x, np.inf, 0.0
+    solved = 1e-32 * np.linalg.norm(residual) ** 2
     yield x
     for done in range(iterations):
         gradient = A.rmatvec(residual)
         power = np.linalg.norm(gradient) ** 2
         # Past convergence the gradient is round-off, and following it makes CGLS blow up.
-        if power <= 1e-28 * gain * np.linalg.norm(residual) ** 2 or power < 1e-290:
+        misfit = np.linalg.norm(residual) ** 2
+        if power <= 1e-28 * gain * misfit or misfit <= solved:
             yield from [x] * (iterations - done)
             return
         direction = gradient + power / previous * direction
