@@ -1,0 +1,170 @@
+"""The parts that `auto` gives the Gauss-Newton loop: total variation, within physical bounds.
+
+With e the relative misfit, and TV₀ the total variation of the current image, an iteration lowers
+
+    e² + λ TV(x) / TV₀,        λ = 1.3 e² / (1 + 8 e).
+
+That λ follows e² is the idea of multiplicative regularisation (van den Berg, Abubakar and
+Fokkema). The denominator keeps a poor fit from being smoothed away before it can improve.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg, splu
+
+from mwlab._support import Array
+from mwlab.inverse.gauss_newton import Iterate, UpdateSolver
+from mwlab.inverse.unknowns import Unknowns
+from mwlab.linear.least_squares import cgls
+from mwlab.model.grids import Domain
+
+LARGEST_PERMITTIVITY = 100.0
+LARGEST_FACTORISATION = 3000  # cells in 3-D; larger problems are preconditioned by the diagonal
+CLOSE_ENOUGH = 1e-3  # a relative misfit; the forward solver is asked for no more
+
+
+class TotalVariation:
+    """TV(x) = Σ over cells of √(|∇x|² + δ²) − δ, for x of shape (K, M).
+
+    Steps much smaller than δ are smoothed; larger ones cost no more for being sharp. The K kinds
+    share their edges. Beyond the unknown cells x is zero.
+    """
+
+    def __init__(self, cells: Domain) -> None:
+        padded = np.pad(cells.mask, 1)
+        index = np.full(padded.shape, cells.size)
+        index[padded] = np.arange(cells.size)
+        pairs = np.hstack([[index.ravel(), np.roll(index, 1, a).ravel()] for a in range(cells.ndim)])
+        ahead, behind = pairs[:, pairs[0] != pairs[1]]
+        picks = sparse.eye_array(cells.size + 1, cells.size, format="csr")
+        self.difference = picks[ahead] - picks[behind]  # (faces, M)
+        self.share = abs(self.difference).T / 2  # each cell takes half of each of its faces
+
+    def value(self, x: Array, delta: float) -> float:
+        return float((self._slope(x, delta) - delta).sum())
+
+    def curvature(self, x: Array, delta: float) -> sparse.sparray:
+        """L (M, M), such that ∇TV = 2 L x, and TV lies below its quadratic model with L."""
+        weights = self.share.T @ (0.5 / self._slope(x, delta))
+        return self.difference.T @ sparse.diags_array(weights) @ self.difference
+
+    def _slope(self, x: Array, delta: float) -> Array:
+        return np.sqrt(self.share @ ((self.difference @ x.T) ** 2).sum(axis=1) + delta**2)
+
+
+class EdgePreserving:
+    """Update, step rule and stopping rule, for unknowns from `Unknowns.complex_at`."""
+
+    def __init__(
+        self, unknowns: Unknowns, smoothing: float, iterations: int, own: UpdateSolver | None
+    ) -> None:
+        self.cells, self.bounds = unknowns.problem.unknown, _physical_bounds(unknowns)
+        self.variation, self.smoothing, self.own = TotalVariation(self.cells), smoothing, own
+        self.left, self.weight, self.delta = iterations, 0.0, 1.0
+
+    @property
+    def spent(self) -> bool:
+        return self.left <= 0
+
+    def begin(self, start: Iterate, gain: float, iterations: int) -> None:
+        """Start a stage, which ends once an iteration lowers the cost by less than `gain` e²."""
+        self.least_gain, self.gain, self.stage_length = gain, np.inf, iterations
+        _annotate(start)
+
+    def update(self, current: Iterate, errors: list[float]) -> Array:
+        jacobian, residual, error = current.jacobian, current.residual, current.error
+        if self.own is not None:
+            return self.own(jacobian, residual)
+        factors = jacobian.factors
+        jacobian.factors = replace(factors, tx=factors.tx.astype("c8"), rx=factors.rx.astype("c8"))
+        x = current.x.reshape(2, -1)
+        # While the image explains little, take its scale from a linear estimate.
+        guess = x + cgls(jacobian, residual, 5).reshape(2, -1) if error > 0.7 else x
+        squares = (guess**2).sum(axis=0)
+        if not squares.any():
+            return np.zeros(x.size)
+        height = np.sqrt((squares**2).sum() / squares.sum())
+        self.delta = 0.5 * height / self.cells.size ** (1 / self.cells.ndim)
+        relative = self.smoothing * 1.3 / (1 + 8 * error)
+        self.weight = relative * (residual @ residual) / self.variation.value(guess, self.delta)
+        curvature = self.weight * self.variation.curvature(x, self.delta)
+        descent = jacobian.rmatvec(residual) - (curvature @ x.T).T.ravel()
+        lower, upper = self.bounds
+        held = np.where(descent > 0, current.x >= upper, current.x <= lower)
+        factorise = self.cells.ndim == 2 or self.cells.size <= LARGEST_FACTORISATION
+        return _solve_normal_equations(jacobian, curvature, descent, ~held, factorise)
+
+    def step(self, current: Iterate, direction: Array, errors: list[float]) -> Iterate | str:
+        """Backtrack along the projection of the direction onto the bounds."""
+        reach = np.abs(current.fit.solver.survey.background).max() + np.abs(current.x).max()
+        length, before = min(1.0, reach / (np.abs(direction).max() + 1e-300)), self._cost(current)
+        for _ in range(5):
+            trial = current.fit.at((current.x + length * direction).clip(*self.bounds))
+            self.gain = (before - self._cost(trial)) / (current.residual @ current.residual)
+            if self.gain > 0:
+                self.left -= 1
+                return _annotate(trial)
+            length /= 2.5
+        return "converged: no step lowers the cost"
+
+    def stop(self, current: Iterate, errors: list[float]) -> str | None:
+        if current.error < CLOSE_ENOUGH:
+            return "converged: the data are fitted to the solver's accuracy"
+        if self.gain < self.least_gain:
+            return "converged: the cost has stopped falling"
+        if self.spent or len(errors) > self.stage_length:
+            return "reached max_iterations"
+        return None
+
+    def _cost(self, iterate: Iterate) -> float:
+        penalty = self.variation.value(iterate.x.reshape(2, -1), self.delta)
+        return float(iterate.residual @ iterate.residual + self.weight * penalty)
+
+
+def _annotate(iterate: Iterate) -> Iterate:
+    """Report the plain misfit, which means the same whatever the weights."""
+    problem = iterate.fit.unknowns.problem
+    data, computed = problem.scattered[problem.measured], iterate.solution.scattered
+    size = np.linalg.norm(data) or 1.0
+    iterate.notes["residual"] = float(np.linalg.norm(data - computed[problem.measured]) / size)
+    iterate.notes["highest_frequency"] = problem.survey.frequency[-1]
+    return iterate
+
+
+def _physical_bounds(unknowns: Unknowns) -> tuple[Array, Array]:
+    problem = unknowns.problem
+    start = problem.start_permittivity[:, problem.unknown.mask[problem.domain.mask]]
+    loss = (-start.imag / unknowns.weights[:, 1:].imag).min(axis=0)
+    lower = [(1 - start.real.min(axis=0)).clip(max=0), np.full(len(loss), -np.inf)]
+    upper = [np.maximum(LARGEST_PERMITTIVITY - start.real.max(axis=0), 20), loss.clip(min=0)]
+    inside = 1 - 1e-12  # so that rounding cannot cross a bound
+    return inside * np.concatenate(lower), inside * np.concatenate(upper)
+
+
+def _solve_normal_equations(
+    jacobian: LinearOperator, curvature: sparse.sparray, descent: Array, free: Array, factorise: bool
+) -> Array:
+    """(JᵀJ + L) p = `descent` for the `free` entries, roughly, by CG preconditioned with L."""
+
+    def inverse(cells: Array) -> Callable[[Array], Array]:
+        diagonal = curvature.diagonal()
+        if not factorise:
+            return lambda r: r / diagonal
+        keep = sparse.diags_array(cells.astype(float))
+        matrix = keep @ curvature @ keep + sparse.diags_array(diagonal * ~cells + diagonal.max() / 100)
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
+
+    def normal(p: Array) -> Array:
+        return free * (jacobian.rmatvec(jacobian @ p) + (curvature @ p.reshape(2, -1).T).T.ravel())
+
+    def precondition(r: Array) -> Array:
+        return np.hstack([f(part) for f, part in zip(inverses, r.reshape(2, -1), strict=True)])
+
+    inverses = [inverse(cells) for cells in free.reshape(2, -1)]
+    system, approximate = (
+        LinearOperator((len(free), len(free)), f, dtype=float) for f in (normal, precondition)
+    )
+    return cg(system, free * descent, rtol=0.03, maxiter=80, M=approximate)[0]
