@@ -23,6 +23,9 @@ class Integral3D(Solver):
     sharpen: read each cell as the average of a finer object (see `faces`). False reads it as a
         uniform cube, which suits objects built of whole cells and is a quarter faster.
     krylov: "cocg", which uses the system's symmetry, or "bicgstab".
+    fft: convolve by FFTs (True) or by small matrices (False). None takes the faster.
+    receiver_tolerance: for antennas that only receive, whose fields enter only the Jacobian.
+    progress: show a bar during the first `solve`, if it is long.
     max_products: what each Krylov method may spend on one source before it gives up.
 
     Three switches choose the first guess of each source's field, which is otherwise zero.
@@ -45,13 +48,18 @@ class Integral3D(Solver):
         subdivide: int = 1,
         sharpen: bool = True,
         krylov: str = "cocg",
+        fft: bool | None = None,
+        receiver_tolerance: float | None = None,
+        progress: bool = True,
         max_products: int = 1000,
         neighbours: int = 0,
         born: bool = False,
         recycle: bool = True,
     ) -> None:
         super().__init__(domain, survey, tolerance=tolerance)
-        _check(tolerance, krylov, subdivide, neighbours, max_products)
+        self.receiver_tolerance = max(tolerance, receiver_tolerance or 0)
+        self._progress = progress
+        _check((tolerance, self.receiver_tolerance), krylov, subdivide, neighbours, max_products)
         self.krylov, self.max_products = krylov, int(max_products)
         self.neighbours, self.born, self.recycle = int(neighbours), born, recycle
         self._dtype = np.complex64 if tolerance >= SINGLE_PRECISION_REACH else np.complex128
@@ -60,7 +68,7 @@ class Integral3D(Solver):
         self._require_memory(subdivide)
         self.faces = Faces(domain, int(subdivide), sharpen)
         self.step = self.faces.step
-        self._operators = [DomainOperator(k, self.faces) for k in survey.wavenumber]
+        self._operators = [DomainOperator(k, self.faces, fft) for k in survey.wavenumber]
         self._incident = np.empty(
             (len(survey.frequency), index.max() + 1, self.faces.size), self._dtype
         )
@@ -88,6 +96,7 @@ class Integral3D(Solver):
             # residual, and the scan reciprocal at any tolerance.
             scattered[f, :, :sources] += residual @ currents.T
             scattered[f] *= weight[f] * np.outer(strength[:sources], strength)
+        self._progress = False
 
         def jacobian() -> Jacobian:
             count, size = len(relative), self.faces.size
@@ -117,6 +126,7 @@ class Integral3D(Solver):
     def _fluxes(self, f: int, antennas: slice, permittivity: Array) -> tuple[Array, Array]:
         """Solve (8) at frequency `f`: the flux and the residual (A, Q) of some antennas."""
         incident = self._incident[f, antennas]
+        tolerance = self.receiver_tolerance if antennas.start else self.tolerance
         system = FluxSystem(self._operators[f], permittivity)
         earlier = self._earlier.get((f, antennas.start))
         flux, residual = np.zeros_like(incident), incident.copy()
@@ -144,25 +154,25 @@ class Integral3D(Solver):
                     incident[a],
                     flux[a],
                     residual[a],
-                    self.tolerance,
+                    tolerance,
                     self.krylov,
                     self.max_products,
                 )
                 bar.update()
 
         chains = -(-len(incident) // CHAIN) if self.neighbours else len(incident)
-        with progress_bar("Sources", total=len(incident)) as bar:
+        with progress_bar("Sources", self._progress, total=len(incident)) as bar:
             in_threads(march, np.array_split(np.arange(len(incident)), chains))
         self.products += system.products
         worst = np.max(
             [norm(rest) / (norm(b) or 1) for rest, b in zip(residual, incident, strict=True)]
         )
-        if worst <= 1.001 * self.tolerance:
+        if worst <= 1.001 * tolerance:
             self._earlier[f, antennas.start] = flux * (1 / permittivity).astype(self._dtype)
         else:
             warn(
                 f"The forward solver did not converge: its residual is {worst:.1e}, against a "
-                f"tolerance of {self.tolerance:.1e}. Lower the frequency or the contrast, loosen "
+                f"tolerance of {tolerance:.1e}. Lower the frequency or the contrast, loosen "
                 "the tolerance, or raise max_products."
             )
         return flux, residual
@@ -207,9 +217,11 @@ def _rows(fields: Array, index: Array) -> Array:
     return fields[:, : len(index)] if (index == np.arange(len(index))).all() else fields[:, index]
 
 
-def _check(tolerance: float, krylov: str, subdivide: int, neighbours: int, products: int) -> None:
-    if not 0 < tolerance < 1:
-        raise ValueError(f"tolerance is a relative residual between 0 and 1, not {tolerance}.")
+def _check(
+    tolerances: tuple[float, float], krylov: str, subdivide: int, neighbours: int, products: int
+) -> None:
+    if not all(0 < tolerance < 1 for tolerance in tolerances):
+        raise ValueError("A tolerance is a relative residual. Give one between 0 and 1.")
     if krylov not in ("cocg", "bicgstab"):
         raise ValueError(f"There is no krylov={krylov!r}. Choose 'cocg' or 'bicgstab'.")
     counts = (

@@ -87,8 +87,7 @@ def combine(vectors: Array, images: Array, targets: Array) -> tuple[Array, Array
 
 def most_alike(incident: Array, count: int) -> list[Array]:
     """For each source, the `count` earlier ones with the most similar incident fields (A, Q)."""
-    rows = incident / np.abs(incident).max(axis=1, keepdims=True).clip(1e-30)
-    gram = np.abs(rows @ rows.conj().T)
+    gram = np.abs(incident @ incident.conj().T).astype(float)
     # Rounded, so that sources which symmetry makes equally good are always taken latest first.
     likeness = (gram / np.sqrt(np.outer(gram.diagonal(), gram.diagonal())).clip(1e-30)).round(3)
     return [np.argsort(row[:a], kind="stable")[::-1][:count] for a, row in enumerate(likeness)]
