@@ -21,7 +21,7 @@ def csi(
     penalty: float | str = 0.0,
     gradient: str = "approximate",
     precondition: bool = True,
-    iterations: int = 500,
+    max_iterations: int = 500,
     tolerance: float = 1e-4,
     record_every: int = 1,
     stop_if_degenerate: bool = True,
@@ -38,7 +38,7 @@ def csi(
     gradient: "approximate" treats λ_CSI as a constant in the contrast's step, as is usual.
         "exact" does not (8), and can run to a degenerate solution.
     precondition: divide the contrast's gradient by Σ|E|², as is usual. The paper does not.
-    iterations: the most that are run.
+    max_iterations: the most that are run.
     tolerance: stop when the contrast changes by less than this fraction an iteration.
     record_every: keep only every so many iterations, and the last, to save memory.
     stop_if_degenerate: False carries on, to watch; the stop reason and the warning remain.
@@ -49,9 +49,10 @@ def csi(
     """
     if gradient not in ("approximate", "exact"):
         raise ValueError(f"gradient={gradient!r}: choose 'approximate' or 'exact'.")
-    steps = partial(csi_steps.alternating, exact=gradient == "exact", precondition=precondition)
-    limits = Limits(iterations, tolerance, record_every, stop_if_degenerate)
-    return descend(problem, history, steps, limits, weight, penalty)
+    exact = gradient == "exact"
+    steps = partial(csi_steps.alternating, exact=exact, precondition=precondition)
+    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
+    return descend(problem, history, steps, limits, weight, penalty, exact=exact)
 
 
 def csi_acg(
@@ -62,7 +63,7 @@ def csi_acg(
     penalty: float | str = "auto",
     reduction: float = 10.0,
     relaxation: float = 1.5,
-    iterations: int = 200,
+    max_iterations: int = 200,
     tolerance: float = 3e-4,
     record_every: int = 1,
     stop_if_degenerate: bool = True,
@@ -76,13 +77,13 @@ def csi_acg(
     penalty: λ_r, or "auto" to scale it to the antennas, the cells and λ.
     reduction: an inner CG stops when its squared gradient has fallen by this factor (T).
     relaxation: the stretch θ, from 1 (none) to below 2.
-    iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
+    max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
     _require_fixed(weight, history.method)
     require_number("reduction", reduction, above=1)
     require_number("relaxation", relaxation, above=0, below=2)
     steps = partial(csi_steps.alternated_cg, reduction=reduction, relaxation=relaxation)
-    limits = Limits(iterations, tolerance, record_every, stop_if_degenerate)
+    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
     return descend(problem, history, steps, limits, weight, penalty)
 
 
@@ -94,7 +95,7 @@ def csi_pcg(
     penalty: float | str = "auto",
     precondition: bool = True,
     current_scale: float = 1.0,
-    iterations: int = 500,
+    max_iterations: int = 500,
     tolerance: float = 1e-4,
     record_every: int = 1,
     stop_if_degenerate: bool = True,
@@ -109,20 +110,21 @@ def csi_pcg(
     precondition: divide the gradient by the diagonal of the Hessian (Appendix D).
     current_scale: the units of the currents, as the rms incident field in the cells. It changes
         the path only if `precondition` is off.
-    iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
+    max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
     _require_fixed(weight, history.method)
-    require_number("current_scale", current_scale, above=1e-30, below=1e30)
+    require_number("current_scale", current_scale, least=1e-9, below=1e10)
     steps = partial(csi_steps.joint_cg, precondition=precondition)
-    limits = Limits(iterations, tolerance, record_every, stop_if_degenerate)
-    return descend(problem, history, steps, limits, weight, penalty, current_scale)
+    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
+    return descend(problem, history, steps, limits, weight, penalty, scale=current_scale)
 
 
 def mr_csi(
     problem: Problem,
     history: History,
     *,
-    iterations: int = 500,
+    warm_up: int = 200,
+    max_iterations: int = 500,
     tolerance: float = 1e-4,
     record_every: int = 1,
     stop_if_degenerate: bool = True,
@@ -133,10 +135,15 @@ def mr_csi(
     variation. That factor keeps edges, flattens the rest, and has no weight to choose. It is 1 at
     each iterate, so the recorded criterion and gradient are those of plain CSI.
 
-    iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
+    warm_up: at most this many iterations of plain CSI come first, until the criterion is small.
+        While it is large the factor smooths so hard that a strong scatterer can stall. With 0
+        the factor acts from the start, as published.
+    max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
-    limits = Limits(iterations, tolerance, record_every, stop_if_degenerate)
-    return descend(problem, history, csi_steps.multiplicative, limits, "csi", 0.0)
+    require_number("warm_up", warm_up, least=0)
+    steps = partial(csi_steps.multiplicative, warm_up=int(warm_up))
+    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
+    return descend(problem, history, steps, limits, "csi", 0.0)
 
 
 def _require_fixed(weight: float | str, method: str) -> None:

@@ -44,7 +44,8 @@ class Criterion:
     """The data, the operators and the weights.
 
     `weight` is λ, one number or (F,), or None for λ_CSI (7). `penalty` is λ_r. Fields and currents
-    are held in units in which the incident field has the rms value `scale` over the cells.
+    are held in units in which the incident field has the rms value `scale` over the cells. With
+    `single`, the FFTs, which are most of the work, run in single precision.
     """
 
     def __init__(
@@ -52,9 +53,12 @@ class Criterion:
         problem: Problem,
         weight: float | Array | None = None,
         penalty: float = 0.0,
+        *,
         scale: float = 1.0,
+        single: bool = False,
     ) -> None:
         self.problem, self.weight, self.penalty = problem, weight, penalty
+        self.precision = np.complex64 if single else np.complex128
         self.products = 0  # with G_D or its adjoint, counted source by source
         survey, domain = problem.survey, problem.domain
         k = survey.wavenumber
@@ -90,10 +94,10 @@ class Criterion:
 
     def in_domain(self, currents: Array, active: Array | None = None) -> Array:
         """G_D w, (F, T, N). Only the `active` (F, T) sources are computed; the rest are 0."""
-        fields = np.zeros_like(currents)
+        fields = np.empty_like(currents) if active is None else np.zeros_like(currents)
         for f, operator in enumerate(self.operators):
             rows = slice(None) if active is None or active[f].all() else active[f]
-            chosen = currents[f, rows]
+            chosen = currents[f, rows].astype(self.precision, copy=False)
             fields[f, rows] = operator(chosen)
             self.products += len(chosen)
         return fields

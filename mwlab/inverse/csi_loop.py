@@ -10,14 +10,16 @@ import numpy as np
 
 from mwlab._support import Array, one_blas_thread, require_memory, warn
 from mwlab.inverse.csi_criterion import Criterion, Point, inner
+from mwlab.inverse.csi_degeneracy import CEILING, inflated, runaway, speckled
 from mwlab.inverse.csi_steps import back_propagated
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
 from mwlab.inverse.unknowns import Unknowns
 
-WEIGHT_SHARE = 0.1  # of ‖G_S w‖²/‖w‖² for the back-propagated currents
-SMOOTHING_LENGTH = 0.005  # in wavelengths of the host
+WEIGHT_SHARE = 0.05  # of ‖G_S w‖²/‖w‖² for the back-propagated currents
+SMOOTHING_LENGTH = 0.004  # in wavelengths of the host
 PATIENCE = 10  # iterations over which the contrast's change is averaged
+POOR_FIT = 0.5  # the relative misfit above which a result earns a warning
 LABELS = {
     "criterion": ("1", "criterion F"),
     "domain_residual": ("1", "relative misfit of the domain equation"),
@@ -31,14 +33,14 @@ LABELS = {
 class Limits:
     """When to stop and what to keep; `csi.csi` explains each."""
 
-    iterations: int
+    max_iterations: int
     tolerance: float
     record_every: int
     stop_if_degenerate: bool
 
     def __post_init__(self) -> None:
         require_number("tolerance", self.tolerance, least=0)
-        for name, least in (("iterations", 0), ("record_every", 1)):
+        for name, least in (("max_iterations", 0), ("record_every", 1)):
             require_number(name, getattr(self, name), least=least)
             if getattr(self, name) % 1:
                 raise ValueError(f"{name} must be a whole number.")
@@ -51,7 +53,9 @@ def descend(
     limits: Limits,
     weight: float | str,
     penalty: float | str,
+    *,
     scale: float = 1.0,
+    exact: bool = False,
 ) -> str:
     """Follow `steps` from the back-propagated start, record them, and return the stop reason."""
     _require_fit(problem, history.method, limits, weight, penalty)
@@ -61,7 +65,7 @@ def descend(
     problem = problem.only(scatters)
     history.labels |= LABELS
     with one_blas_thread():
-        criterion = Criterion(problem, scale=scale)
+        criterion = Criterion(problem, scale=scale, single=True)
         start = _start(criterion, history)
         guess = back_propagated(start)
         if weight != "csi":
@@ -72,7 +76,8 @@ def descend(
         first = [guess]
         if criterion.known.any():  # a starting image is iteration 0, and a good one is kept
             first = [start, guess] if guess.value < start.value else [start]
-        return _follow(chain(first, steps(first[-1])), criterion, history, limits)
+        rewarded = exact and criterion.weight is None  # F falls as the contrast grows
+        return _follow(chain(first, steps(first[-1])), history, limits, rewarded)
 
 
 def automatic_weight(criterion: Criterion) -> Array:
@@ -94,16 +99,6 @@ def automatic_penalty(criterion: Criterion) -> float:
     return float(np.sum(automatic_weight(criterion) * lit * cells**2) / criterion.energy)
 
 
-def degenerate_cell(point: Point) -> int | None:
-    """The cell, among the N, whose contrast is running away as its field vanishes, if any."""
-    criterion, problem = point.criterion, point.criterion.problem
-    size = np.abs(problem.survey.wavenumber[:, None] * problem.domain.step) ** 2
-    beyond = size * np.abs(point.contrast - criterion.known) > np.pi**2
-    dark = point.intensity < 0.2**2 * criterion.incident_intensity
-    found = (beyond & dark).all(axis=0)
-    return int(np.argmax(found * np.abs(point.contrast[0]))) if found.any() else None
-
-
 def require_number(
     name: str, value: Any, *, least: float = -np.inf, above: float = -np.inf, below: float = np.inf
 ) -> None:
@@ -113,49 +108,45 @@ def require_number(
         raise ValueError(f"{name}={value!r}: give a finite number, {wanted}.")
 
 
-def _follow(points: Iterator[Point], criterion: Criterion, history: History, limits: Limits) -> str:
-    problem, middle = criterion.problem, len(criterion.known) // 2
-    unknowns = Unknowns.complex_at(problem, problem.survey.frequency[middle])
-    earlier, failure, number = None, "", 0
+def _follow(points: Iterator[Point], history: History, limits: Limits, rewarded: bool) -> str:
+    point, earlier, number = next(points), None, 0
+    problem = point.criterion.problem
+    unknowns = Unknowns.complex_at(problem, problem.survey.frequency[len(point.contrast) // 2])
     while True:
-        point, reason = next(points), ""
         if not np.isfinite(point.value) and history.rows:
             return history.diverged("the criterion is no longer finite", 1)
-        if not failure and (cell := degenerate_cell(point)) is not None:
-            x, y = 1e3 * problem.domain.points[cell]
-            failure = (
-                f"degenerate: by iteration {number} the contrast at ({x:.0f}, {y:.0f}) mm was "
-                "running away while the field there vanished"
-            )
-        if number == limits.iterations:
-            reason = f"reached the limit of {number} iterations"
+        reason = "reached max_iterations" if number == limits.max_iterations else ""
         if number % PATIENCE == 0:
             change = np.inf if earlier is None else np.linalg.norm(point.x - earlier) / PATIENCE
             earlier = point.x
             if change < limits.tolerance * np.linalg.norm(point.x):
                 reason = f"settled: the contrast changes by under {limits.tolerance:g} an iteration"
-        if failure and (reason or limits.stop_if_degenerate):
-            reason = failure
-        if reason or number % limits.record_every == 0:
+        fault = runaway(point, rewarded)
+        lost = fault and (limits.stop_if_degenerate or np.abs(point.x).max() > CEILING)
+        if reason or lost or number % limits.record_every == 0:
             _record(point, number, unknowns, history)
-        if reason:
+        if reason or lost:
             break
-        number += 1
-    if failure:
+        point, number = next(points), number + 1
+    if fault := fault or (inflated(point) if rewarded else None) or speckled(point):
         warn(
-            f"{history.method} is {failure}. This is not an image of the object. Use a larger "
-            "penalty, a fixed weight or the approximate gradient; or method='csi-pcg' as it is."
+            f"{history.method} degenerated: {fault}. The result is not an image of the object. "
+            "Use a larger penalty or fewer iterations, or try method='csi-pcg' with its defaults."
+        )
+        return f"degenerate: {fault}"
+    if number >= PATIENCE and point.terms[0] + point.terms[1] > POOR_FIT**2:
+        warn(
+            f"{history.method} left much of the data unexplained, so the image is doubtful. Check "
+            "the calibration and that the grid covers the object; or lower the frequency."
         )
     return reason
 
 
 def _record(point: Point, number: int, unknowns: Unknowns, history: History) -> None:
     criterion = point.criterion
-    spent = criterion.products
     in_x = inner(point.exact_gradient, point.exact_gradient)
     in_currents = inner(point.current_gradient, point.current_gradient).sum()  # the next step's too
-    history.products, change = history.products + criterion.products, criterion.unit * point.x
-    criterion.products = spent * 0
+    history.products, change = criterion.products, criterion.unit * point.x
     history.record(
         unknowns.material(np.concatenate([change.real, change.imag])),
         np.sqrt(point.terms[0]),
@@ -209,5 +200,5 @@ def _require_fit(
     count, sources, receivers = problem.survey.shape
     working = 16.0 * count * problem.domain.size * (24 * sources + 3 * receivers)
     require_memory(working, f"{method} on this scan", "Use fewer cells, antennas or frequencies")
-    kept = 48.0 * problem.domain.mask.size * (limits.iterations / limits.record_every + 2)
+    kept = 48.0 * problem.domain.mask.size * (limits.max_iterations / limits.record_every + 2)
     require_memory(working + kept, "The history of images", "Raise record_every")

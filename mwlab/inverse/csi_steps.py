@@ -12,6 +12,7 @@ from mwlab._support import Array
 from mwlab.inverse.csi_criterion import Point, inner, partwise, ratio
 
 MOST_INNER_STEPS = 50
+WARM = 0.02  # the criterion at which MR-CSI's warm-up ends
 
 
 class Directions:
@@ -93,11 +94,16 @@ def joint_cg(point: Point, precondition: bool) -> Iterator[Point]:
         yield point
 
 
-def multiplicative(point: Point) -> Iterator[Point]:
+def multiplicative(point: Point, warm_up: int) -> Iterator[Point]:
     """Table I on F × F_TV, where F_TV = mean((|∇x|² + δ²) / (|∇x_old|² + δ²)) and δ² = λF₂/‖d‖².
 
     F_TV is 1 at the present x, so the currents' step is that of plain CSI.
     """
+    plain_steps = alternating(point, exact=False, precondition=True)
+    for _ in range(warm_up):
+        if point.value < WARM:
+            break
+        yield (point := next(plain_steps))
     criterion, for_currents, for_x = point.criterion, Directions(), Directions()
     differences, transposed = criterion.differences, criterion.differences_transposed
     to_edges, to_cells = abs(differences) / 2, abs(transposed) / 2

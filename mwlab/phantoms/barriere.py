@@ -49,4 +49,5 @@ def barriere_object(
         outer, inner = (box((0, 0), side * wavelength) for side in sides)
         parts = [(outer, medium(1 - 0.5j)), (inner, medium(0.5 - 1j))]
     image = phantom(grid(wavelength, cells * refinement), Medium(1), parts)
-    return Case(image, ring(antennas, wavelength / np.sqrt(2), frequency), grid(wavelength, cells))
+    unknown = grid(wavelength, cells, mask_radius=wavelength)  # all: the ring touches the corners
+    return Case(image, ring(antennas, wavelength / np.sqrt(2), frequency), unknown)
