@@ -28,7 +28,7 @@ class Pulse:
         return 1j * x**3 * np.exp(1.5 * (1 - x**2) - 1j * np.pi * frequency * self.length)
 
     def incident(self, host: Debye, frequency: Array, distance: Array, skipped: float) -> Array:
-        """Spectra (D, F) at `distance` (D,), without the delay and loss of the first `skipped` m."""
+        """Spectra (D, F) at `distance` (D,), less the delay and loss of the first `skipped` m."""
         k, distance = wavenumber(host.at(frequency), frequency), distance[:, None]
         green = -0.25j * special.hankel2e(0, k * distance) * np.exp(-1j * k * (distance - skipped))
         return self.spectrum(frequency) * green

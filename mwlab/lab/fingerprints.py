@@ -1,0 +1,147 @@
+"""A digest of a value, or of a function and all it refers to, that is the same in every process.
+
+Pickles will not do: they name an importable function without its code, and hold line numbers.
+"""
+
+import copyreg
+import dis
+import io
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+BOOKKEEPING = {
+    *("__builtins__", "__cached__", "__dict__", "__doc__", "__file__", "__firstlineno__"),
+    *("__loader__", "__module__", "__path__", "__slotnames__", "__spec__", "__weakref__"),
+    *("__warningregistry__", "_abc_impl"),
+}
+
+
+def package_digest() -> str:
+    """Of mwlab's source files as they are now."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
+    return sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+IMPORTED = package_digest()  # the files may be edited while the old code still runs
+
+
+def is_library(name: str | None) -> bool:
+    """Whether the module of this name is mwlab's, Python's or an installed package's."""
+    top = str(name).partition(".")[0]
+    file = getattr(sys.modules.get(top), "__file__", None)
+    if top == "mwlab" or not file:
+        return top == "mwlab" or top in sys.stdlib_module_names
+    installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
+    return top != "__main__" and bool(installed or file.startswith(sysconfig.get_path("stdlib")))
+
+
+def fingerprint(value: Any) -> str:
+    """Follows code, defaults, closures, globals, classes and the user's modules.
+
+    A library counts by its version. Raises TypeError for an object that hides its state.
+    """
+    seen: dict[int, tuple[Any, str]] = {}  # holding each object keeps its id from being reused
+
+    def visit(item: Any, strict: bool) -> str:
+        if item is None or type(item) in (bool, int, float, complex, str, bytes):
+            return sha256(ascii(item).encode()).hexdigest()
+        if id(item) not in seen:
+            seen[id(item)] = item, f"cycle to {len(seen)}"
+            strict = strict and not isinstance(item, ModuleType)  # most of a module goes unused
+            parts = [visit(part, strict) for part in _parts(item, strict)]
+            parts = sorted(parts) if type(item) in (set, frozenset) else parts
+            seen[id(item)] = item, sha256(f"{type(item).__name__}{parts}".encode()).hexdigest()
+        return seen[id(item)][1]
+
+    return visit(value, True)
+
+
+def _parts(item: Any, strict: bool) -> list[Any]:
+    """What an object's behaviour depends on."""
+    if type(item) in (list, tuple, set, frozenset):
+        return list(item)
+    if type(item) in (dict, MappingProxyType):
+        return list(item.items())
+    if type(item) is np.ndarray:
+        content = item.tolist() if item.dtype.hasobject else sha256(item.tobytes()).digest()
+        return [str(item.dtype), item.shape, content]
+    if isinstance(item, xr.Dataset | xr.DataArray):
+        return [item.to_dict(data="array")]
+    if isinstance(item, CodeType):
+        counts = item.co_argcount, item.co_kwonlyargcount, item.co_flags, item.co_exceptiontable
+        return [item.co_code, item.co_consts, item.co_names, item.co_varnames, counts]
+    if isinstance(item, FunctionType):
+        home, cells = item.__globals__.get("__name__"), []
+        for cell in item.__closure__ or ():
+            with suppress(ValueError):  # not yet assigned
+                cells.append(cell.cell_contents)
+        used = (
+            _version(home) if is_library(home) else list(_globals(item.__code__, item.__globals__))
+        )
+        return [item.__code__, item.__defaults__, item.__kwdefaults__, vars(item), cells, used]
+    if isinstance(item, ModuleType | type):
+        home = item.__module__ if isinstance(item, type) else item.__name__
+        if is_library(home):
+            return [_name(item), _version(home)]
+        members = sorted(pair for pair in vars(item).items() if pair[0] not in BOOKKEEPING)
+        return [_name(item), getattr(item, "__bases__", ()), members]
+    if isinstance(item, property):
+        return [item.fget, item.fset]
+    if isinstance(item, cached_property):
+        return [item.func]
+    if isinstance(item, staticmethod | classmethod):
+        return [item.__func__]
+    if isinstance(item, io.TextIOWrapper) or type(item).__module__ == "_thread":  # logs and locks
+        return [getattr(item, "name", None)]
+    try:
+        reducer = copyreg.dispatch_table.get(type(item))
+        recipe: Any = reducer(item) if reducer else item.__reduce_ex__(4)
+    except Exception as error:
+        if not strict:
+            return []
+        raise TypeError(
+            f"store= cannot tell when this {type(item).__name__} changes, and the function or a "
+            "parameter refers to it. Create it inside the function, or leave store= out."
+        ) from error
+    if isinstance(recipe, str):  # known by name: compiled, or wrapped as by functools.cache
+        home = getattr(item, "__module__", None)
+        return [recipe, _version(home), getattr(item, "__wrapped__", None)]
+    return [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
+
+
+def _globals(code: CodeType, namespace: dict[str, Any]) -> Iterator[Any]:
+    """The global values that `code` reads, and the modules that it imports."""
+    instructions = [i for i in dis.get_instructions(code) if i.opname != "EXTENDED_ARG"]
+    for position, instruction in enumerate(instructions):
+        name = instruction.argval
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            if name in ("globals", "eval", "exec"):  # it could read anything
+                everything = ModuleType("everything")
+                vars(everything).update(namespace, __name__="everything")
+                yield everything
+            yield namespace.get(name, "built in")
+        elif instruction.opname == "IMPORT_NAME":
+            level, members = (i.argval for i in instructions[position - 2 : position])
+            with suppress(ImportError):
+                yield __import__(name, namespace, None, members, level)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _globals(constant, namespace)
+
+
+def _version(module: str | None) -> tuple[str | None, str]:
+    return module, str(getattr(sys.modules.get(str(module).partition(".")[0]), "__version__", ""))
+
+
+def _name(item: Any) -> str:
+    return item.__name__ if isinstance(item, type | ModuleType | FunctionType) else ""
