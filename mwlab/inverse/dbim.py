@@ -26,8 +26,8 @@ LONGEST_COLUMN = 2.0  # times the median; cells beside an antenna would otherwis
 PAPER_STEP = 0.001  # μ of L2-ISATCS
 SHARED_SETTINGS = """
     The unknowns of a cell are ε∞, Δε and σ/(ωε₀), with ω the middle frequency's, so that a unit of
-    each changes ε by about 1. Beside an antenna the units are smaller, so that no column of J is
-    more than twice as long as the median one. The data are the complex scattered fields, unweighted.
+    each changes ε by about 1. Beside an antenna the units are smaller, so that no column of J
+    is over twice as long as the median. The data are the complex scattered fields, unweighted.
 
     tau: the Debye relaxation time in s; 0 drops Δε. Default: the start's, or else 17.1 ps; at a
         single frequency, 0.
@@ -139,11 +139,12 @@ def dbim_isatcs(
     form: "printed" is equation (9); "corrected" steps along the true gradient of the cost (2).
     l0_weight, l2_weight: λ₁ and λ₂. The paper's λ₁ is 1.9; the default is drawn from the data.
     width: σ₀ of the smoothed L0 term, which the paper omits. Default: the first threshold.
-    step: μ. J and r are scaled so that the paper's 0.001 is the step of L2-IMATCS, 1.9/‖J‖².
+    step: μ. J and r are scaled so that the paper's 0.001 is 95 % of the largest stable step.
     threshold: θ(0) of (8), 0.07 in the paper. Default: drawn from the data, as in dbim-imatcs.
     decay, inner_iterations: α of (8), and the number K of thresholding steps in an update.
     """
-    wanted = thresholding.RELAXATION / PAPER_STEP / (1 if thresholding.is_printed(form) else 2)
+    share = max(1 - l2_weight, 0.0) if thresholding.is_printed(form) else 0.5
+    wanted = share * thresholding.RELAXATION / PAPER_STEP  # ‖J‖² once scaled
     options: dict[str, Any] = {"l0_weight": l0_weight, "l2_weight": l2_weight, "width": width}
     options |= {"form": form, "step": step, "threshold": threshold, "decay": decay}
 
@@ -235,7 +236,7 @@ class Dbim:
         spent = len(errors) > self.max_iterations
         if worse[-1] and (worse[0] or spent):
             return current.fit.history.diverged("the misfit rises", len(errors))
-        if errors[-1] < 1e-4:
+        if errors[-1] < current.fit.solver.tolerance:
             return "converged: the misfit is as small as the forward solver's error"
         if not worse[-1] and len(errors) > 1 and abs(errors[-1] / errors[-2] - 1) < self.min_gain:
             return f"converged: the misfit changes by less than {100 * self.min_gain:g} %"

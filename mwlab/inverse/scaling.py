@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mwlab._support import Array
+from mwlab.forward.interface import Jacobian
 from mwlab.inverse.misfits import RealJacobian
 
 
@@ -12,8 +13,11 @@ class ScaledJacobian(RealJacobian):
     """J with each column times its entry of `scale`. Single precision halves a product's time."""
 
     def __init__(self, jacobian: RealJacobian, scale: Array) -> None:
-        factors = jacobian.factors
-        single = {name: getattr(factors, name).astype(np.complex64) for name in ("tx", "rx")}
+        factors, cells = jacobian.factors, jacobian.factors.cells
+        if cells is not None and cells.nnz == cells.shape[1] and (cells.sum(axis=0) == 1).all():
+            kept = cells.tocsc().indices  # it only picks the unknown cells, so pick them once
+            factors = Jacobian(factors.scale, factors.tx[..., kept], factors.rx[..., kept])
+        single = {n: np.ascontiguousarray(getattr(factors, n), np.complex64) for n in ("tx", "rx")}
         parts = jacobian.weights, jacobian.used, jacobian.slope, jacobian._count
         super().__init__(replace(factors, **single), *parts)
         self.scale = scale

@@ -1,6 +1,7 @@
 """scikit-learn's sparse solvers, as functions (A, b) -> x that can serve as `update=`."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,18 @@ from mwlab._support import Array
 
 
 def elastic_net(
-    matrix: Any, data: Array, *, weight: float = 0.01, l2_weight: float = 0.1, sweeps: int = 300
+    matrix: Any,
+    data: Array,
+    *,
+    weight: float = 0.01,
+    l2_weight: float = 0.1,
+    sweeps: int = 1000,
+    report: Callable[[int], object] | None = None,
 ) -> Array:
     """Minimise ‖b − A x‖²/2 + λ₁‖x‖₁ + λ₂‖x‖²/2, by at most `sweeps` of coordinate descent.
 
     λ₁ is `weight` times max|Aᵀb|, the value that makes x zero. λ₂ is `l2_weight` times the mean
-    squared length of a column. The limit on sweeps is part of the method, and gives no warning.
+    squared length of a column. Reaching the limit gives no warning; `report` is told the sweeps.
     """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import ElasticNet
@@ -25,10 +32,13 @@ def elastic_net(
     model = ElasticNet(total / len(data), l1_ratio=l1 / total, fit_intercept=False, max_iter=sweeps)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return unit * model.set_params(selection="random", random_state=0).fit(matrix, data).coef_
+        model.set_params(selection="random", random_state=0).fit(matrix, data)
+    if report is not None:
+        report(model.n_iter_)
+    return unit * model.coef_
 
 
-def lasso(matrix: Any, data: Array, *, weight: float = 0.01, sweeps: int = 300) -> Array:
+def lasso(matrix: Any, data: Array, *, weight: float = 0.01, sweeps: int = 1000) -> Array:
     """The elastic net without its L2 term."""
     return elastic_net(matrix, data, weight=weight, l2_weight=0.0, sweeps=sweeps)
 

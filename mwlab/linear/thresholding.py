@@ -15,7 +15,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import aslinearoperator
 
 from mwlab._support import Array, warn
 
@@ -157,13 +157,16 @@ def l2_isatcs(
         "printed", equation (9):          (1 − 2λ₂) x + μ (Aᴴ(b − A x) − λ₁ h)
 
     σ starts at `width` (default T₀), and shrinks by 0.8 before each step. `l0_weight` λ₁ defaults
-    to T₀²/2μ, the weight that a threshold T₀ stands for. The default μ moves along Aᴴ(b − A x)
-    by 1.9/‖A‖² in either form.
+    to T₀²/2μ, the weight that a threshold T₀ stands for. The default μ is 95 % of the largest
+    stable one, as in `l2_imatcs`.
     """
     require_non_negative(l0_weight=l0_weight, l2_weight=l2_weight, width=width)
     require_non_negative(threshold=threshold, decay=decay)
     factor = 1 if is_printed(form) else 2
-    system = _System(matrix, data, None if step is None else factor * step, RELAXATION)
+    if factor == 1 and l2_weight >= 1:
+        raise ValueError("The printed form diverges unless l2_weight is under 1. Lower it.")
+    stable = (RELAXATION * (1 - l2_weight), 0.0) if factor == 1 else (RELAXATION, l2_weight)
+    system = _System(matrix, data, None if step is None else factor * step, *stable)
     mu, level = system.step / factor, system.thresholds(threshold, decay)
     damping = 2 * l2_weight * (1 if is_printed(form) else mu)
     pull = level(0) ** 2 / 2 if l0_weight is None else mu * l0_weight
@@ -218,7 +221,14 @@ def is_printed(form: str) -> bool:
 class _System:
     """A, b and the step μ, checked, and the loop that all the solvers share."""
 
-    def __init__(self, matrix: Any, data: ArrayLike, step: float | None, relaxation: float) -> None:
+    def __init__(
+        self,
+        matrix: Any,
+        data: ArrayLike,
+        step: float | None,
+        relaxation: float,
+        shift: float = 0.0,
+    ) -> None:
         if not hasattr(matrix, "shape"):
             matrix = np.asarray(matrix)
         self.data = np.asarray(data) * 1.0
@@ -228,14 +238,15 @@ class _System:
                 f"A matrix of shape {matrix.shape} does not fit data of shape {self.data.shape}. "
                 "Give a 2-D matrix, and one datum for each of its rows."
             )
-        self.operator: LinearOperator = aslinearoperator(matrix)
-        self.adjoint = self.operator.H
-        gradient = self.adjoint @ self.data
+        operator, single = aslinearoperator(matrix), self.data.ndim == 1
+        self.forward = operator.matvec if single else operator.matmat
+        self.adjoint = operator.rmatvec if single else operator.rmatmat
+        gradient = self.adjoint(self.data)
         if not np.isfinite(gradient).all():
             raise ValueError("The matrix or the data hold NaN or infinity. Leave those rows out.")
         if step is not None and not 0 < step < np.inf:
             raise ValueError("step must be positive, and under 2/‖A‖² for the iteration to settle.")
-        self.step = float(step or relaxation / (squared_norm(self.operator) or 1.0))
+        self.step = float(step or relaxation / (squared_norm(operator) + shift or 1.0))
         self.first = self.step * gradient
 
     def thresholds(self, first: float | None, decay: float) -> Callable[[int], Any]:
@@ -252,11 +263,11 @@ class _System:
         limit = 1e3 * np.abs(self.data).max()
         for k in range(int(iterations)):
             if k:
-                residual = self.data - self.operator @ x
+                residual = self.data - self.forward(x)
                 if not np.abs(residual).max() <= limit:
                     warn(f"Thresholding diverged at iteration {k}. Lower the step or the weights.")
                     break
-                z = x + self.step * (self.adjoint @ residual)
+                z = x + self.step * self.adjoint(residual)
             x = shrink(z, x, k)
             if callback is not None:
                 callback(x)

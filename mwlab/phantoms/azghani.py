@@ -16,6 +16,7 @@ from mwlab.model.images import Material
 from mwlab.model.media import Medium
 from mwlab.model.setups import ring
 from mwlab.model.shapes import disc, ellipse, phantom
+from mwlab.phantoms.anatomy import BLUNTNESS
 from mwlab.phantoms.breasts import generate_breast
 from mwlab.phantoms.case import Case
 
@@ -99,9 +100,8 @@ def scaled(medium: Medium, factor: float) -> Medium:
 
 def _heterogeneous(cells: xr.Dataset, radius: float, seed: int) -> tuple[xr.Dataset, Medium]:
     """The generator's slice with the paper's τ, and the mean medium of its interior."""
-    breast = generate_breast(
-        cells, HOST, density="heterogeneous", seed=seed, radii=radius, depth=0.0, skin=CELL
-    )
+    base = radius / np.sqrt(1 - 0.4**BLUNTNESS)  # the slice lies 0.4 of the way to the nipple
+    breast = generate_breast(cells, HOST, density="heterogeneous", seed=seed, radii=base, skin=CELL)
     material = replace(Material.of(breast), tau=np.array([TAU]))
     inside = breast.interior_fraction.transpose("y", "x").values > 0.99
     parts = material.permittivity, material.conductivity, material.delta[0]
