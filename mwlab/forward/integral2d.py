@@ -49,7 +49,9 @@ class Integral2D(Solver):
         def jacobian() -> Jacobian:
             every = fields
             if self._incident.shape[1] > sources:
-                every = np.concatenate([fields, self._total_fields(contrast, (sources, None))], axis=1)
+                every = np.concatenate(
+                    [fields, self._total_fields(contrast, (sources, None))], axis=1
+                )
             return Jacobian(weight / background[:, 0], every[:, self._tx], every[:, self._rx])
 
         fields = self._total_fields(contrast, (0, sources))

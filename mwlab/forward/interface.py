@@ -97,6 +97,10 @@ class Solver(ABC):
         self.step = domain.step  # m; the solver's own resolution, which may be finer
         self.products = 0  # with the scattering operator, one source each, so far
 
+    def prepare(self, permittivity: Array) -> None:  # noqa: B027
+        """Meet the user's own image (F, N) before any solve: choose the resolution, and refuse
+        what cannot be represented. Later solves may be of a method's unphysical iterates."""
+
     @abstractmethod
     def solve(self, permittivity: Array) -> Solution:
         """The fields for the complex relative `permittivity` (F, N) of the domain's cells."""

@@ -108,5 +108,6 @@ def _solve(
         cells.flat[np.argmin(near_antennas(domain, survey, 1.5))] = True
     domain = domain.only(cells)
     model = make_solver(solver, domain, survey, **options)
+    model.prepare(permittivity[:, cells])
     warn_if_coarse(permittivity, model.step, survey)
     return domain, survey, model.solve(permittivity[:, cells])

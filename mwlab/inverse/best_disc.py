@@ -33,7 +33,9 @@ def best_disc(problem: Problem, near: Array) -> tuple[Array, float]:
     def terms(centre: Array) -> Array:
         """(data, orders): the series' terms for a_n = 1."""
         tx, rx = ((p - centre) @ [1, 1j] for p in (survey.tx[t], survey.rx[r]))
-        left, right = (special.hankel2(n, k * np.abs(p)[:, None].clip(cells.step)) for p in (tx, rx))
+        left, right = (
+            special.hankel2(n, k * np.abs(p)[:, None].clip(cells.step)) for p in (tx, rx)
+        )
         angle = np.subtract.outer(np.angle(tx), np.angle(rx))[..., None]
         return (-0.25j * np.where(n, 2, 1) * left[:, None] * right * np.cos(n * angle))[used]
 

@@ -37,7 +37,9 @@ class TotalVariation:
         padded = np.pad(cells.mask, 1)
         index = np.full(padded.shape, cells.size)
         index[padded] = np.arange(cells.size)
-        pairs = np.hstack([[index.ravel(), np.roll(index, 1, a).ravel()] for a in range(cells.ndim)])
+        pairs = np.hstack(
+            [[index.ravel(), np.roll(index, 1, a).ravel()] for a in range(cells.ndim)]
+        )
         ahead, behind = pairs[:, pairs[0] != pairs[1]]
         picks = sparse.eye_array(cells.size + 1, cells.size, format="csr")
         self.difference = picks[ahead] - picks[behind]  # (faces, M)
@@ -145,7 +147,11 @@ def _physical_bounds(unknowns: Unknowns) -> tuple[Array, Array]:
 
 
 def _solve_normal_equations(
-    jacobian: LinearOperator, curvature: sparse.sparray, descent: Array, free: Array, factorise: bool
+    jacobian: LinearOperator,
+    curvature: sparse.sparray,
+    descent: Array,
+    free: Array,
+    factorise: bool,
 ) -> Array:
     """(JᵀJ + L) p = `descent` for the `free` entries, roughly, by CG preconditioned with L."""
 
@@ -154,7 +160,9 @@ def _solve_normal_equations(
         if not factorise:
             return lambda r: r / diagonal
         keep = sparse.diags_array(cells.astype(float))
-        matrix = keep @ curvature @ keep + sparse.diags_array(diagonal * ~cells + diagonal.max() / 100)
+        matrix = keep @ curvature @ keep + sparse.diags_array(
+            diagonal * ~cells + diagonal.max() / 100
+        )
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
 
     def normal(p: Array) -> Array:

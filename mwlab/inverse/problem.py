@@ -85,7 +85,10 @@ class Problem:
 
     def make_solver(self, **defaults: Any) -> Solver:
         """The user's forward solver on `domain`. The user's options beat a method's `defaults`."""
-        return make_solver(self.solver, self.domain, self.survey, **defaults | self.solver_options)
+        options = defaults | self.solver_options
+        solver = make_solver(self.solver, self.domain, self.survey, **options)
+        solver.prepare(self.start_permittivity)
+        return solver
 
     def require_2d(self, method: str) -> None:
         if self.domain.ndim != 2:

@@ -22,6 +22,9 @@ _HOMES = {
     "plot_setup": "plots",
     "plot_slices": "slices",
     "showing_warnings": "notices",
+    "plot_check": "checkup",
+    "position_error": "metrics",
+    "structural_similarity": "metrics",
     "size": "ledger",
 }
 __all__ = list(_HOMES)

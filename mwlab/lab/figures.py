@@ -117,7 +117,9 @@ def raster(canvas: Figure, dpi: int = DPI) -> Image.Image:
     picture = Image.open(buffer).convert("RGB")
     frame = (margin, margin, picture.width - margin, picture.height - margin)
     left, top, right, bottom = ImageOps.invert(picture).getbbox() or frame
-    corners = np.array([frame, (left - 3, top - 3, right + 3, bottom + 3)]).clip(0, picture.size * 2)
+    corners = np.array([frame, (left - 3, top - 3, right + 3, bottom + 3)]).clip(
+        0, picture.size * 2
+    )
     return picture.crop((*corners[:, :2].min(axis=0), *corners[:, 2:].max(axis=0)))
 
 

@@ -43,10 +43,13 @@ def keep(canvas: Figure, name: str, caption: str) -> Figure:
 
 
 class Ledger:
-    """The claims that one notebook measures. As a cell's last line it shows as a table."""
+    """The claims that one notebook measures. As a cell's last line it shows as a table.
 
-    def __init__(self, notebook: str) -> None:
-        self.notebook = notebook
+    With `published=False` they are not claims of the five papers, and stay out of claims.csv.
+    """
+
+    def __init__(self, notebook: str, *, published: bool = True) -> None:
+        self.notebook, self.published = notebook, published
         self.rows: dict[str, list[str]] = {}
 
     def record(
@@ -75,7 +78,7 @@ class Ledger:
 
     def _enter(self, row: list[str]) -> None:
         self.rows[row[0]] = row
-        if folder := os.environ.get("MWLAB_FIGURES"):
+        if self.published and (folder := os.environ.get("MWLAB_FIGURES")):
             self.table().to_csv(Path(folder) / "claims.csv", index=False)
 
     def __repr__(self) -> str:
