@@ -22,7 +22,7 @@ class Integral3D(Solver):
     subdivide: forward cells along each side of one of the domain's cells.
     sharpen: read each cell as the average of a finer object (see `faces`). False reads it as a
         uniform cube, which suits objects built of whole cells and is a quarter faster.
-    krylov: "cocg", which uses the system's symmetry, or "bicgstab".
+    krylov: "gmres", which needs fewer products, or "bicgstab".
     fft: convolve by FFTs (True) or by small matrices (False). None takes the faster.
     receiver_tolerance: for antennas that only receive, whose fields enter only the Jacobian.
     progress: show a bar during the first `solve`, if it is long.
@@ -47,7 +47,7 @@ class Integral3D(Solver):
         tolerance: float = 1e-6,
         subdivide: int = 1,
         sharpen: bool = True,
-        krylov: str = "cocg",
+        krylov: str = "gmres",
         fft: bool | None = None,
         receiver_tolerance: float | None = None,
         progress: bool = True,
@@ -203,7 +203,7 @@ class Integral3D(Solver):
         sides = [(np.ptp(i) + 1.0) * subdivide + 3 for i in np.nonzero(self.domain.mask)]
         box, count = np.prod(sides), len(self.survey.frequency)
         faces = 3 * min(box, 1.5 * self.domain.size * float(subdivide) ** 3)
-        vectors = (3 * count + 6) * len(self._positions) + 20 * thread_count()
+        vectors = (3 * count + 6) * len(self._positions) + 60 * thread_count()
         require_memory(
             box * (200 * count + 300 + 300 * thread_count())
             + faces * (300 + vectors * np.dtype(self._dtype).itemsize),
@@ -222,8 +222,8 @@ def _check(
 ) -> None:
     if not all(0 < tolerance < 1 for tolerance in tolerances):
         raise ValueError("A tolerance is a relative residual. Give one between 0 and 1.")
-    if krylov not in ("cocg", "bicgstab"):
-        raise ValueError(f"There is no krylov={krylov!r}. Choose 'cocg' or 'bicgstab'.")
+    if krylov not in ("gmres", "bicgstab"):
+        raise ValueError(f"There is no krylov={krylov!r}. Choose 'gmres' or 'bicgstab'.")
     counts = (
         ("subdivide", subdivide, 1),
         ("neighbours", neighbours, 0),

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mwlab._support import Array
-from mwlab.linear.bicgstab import bicgstab, cocg, norm
+from mwlab.linear.bicgstab import bicgstab, gmres, norm
 
 SINGLE_PRECISION_REACH = 3e-5  # the reduction of a residual that one complex64 pass can deliver
 
@@ -54,17 +54,23 @@ class FluxSystem:
         """Improve a guess and its residual until that is `tolerance` of the incident field.
 
         The search runs in single precision; tighter tolerances are reached by iterative refinement.
-        BiCGSTAB takes over if COCG breaks down.
+        "bicgstab" searches for D, as the paper does. "gmres" searches for E = D / ε, which cells of
+        very low ε hold up far less; BiCGSTAB takes over if it stalls.
         """
-        goal, (permittivity, xi) = tolerance * norm(incident), self._single
+        goal, permittivity = tolerance * norm(incident), self._single[0]
+
+        def on_field(field: Array) -> Array:
+            return self(permittivity * field)
+
         while (size := norm(residual)) > goal:
             rest = (residual / size).astype(np.complex64)
             step, aim = np.zeros_like(rest), max(0.999 * goal / size, SINGLE_PRECISION_REACH)
-            if krylov == "cocg":
-                step, rest = cocg(
-                    self, step, rest, aim, weight=xi, scaling=permittivity, limit=limit
-                )
-            step, rest = bicgstab(self, step, rest, aim, limit=limit)
+            if krylov == "gmres":
+                step, rest = gmres(on_field, step, rest, aim, limit=limit)
+                step, rest = bicgstab(on_field, step, rest, aim, limit=limit)
+                step = permittivity * step
+            else:
+                step, rest = bicgstab(self, step, rest, aim, limit=limit)
             flux = flux + size * step
             residual = size * rest if flux.itemsize == 8 else incident - self(flux)
             if not (norm(rest) <= 1.001 * aim and norm(residual) < 0.9 * size):

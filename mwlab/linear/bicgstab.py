@@ -1,4 +1,4 @@
-"""Krylov methods with short recurrences, for a square system A x = b that is not Hermitian.
+"""BiCGSTAB and GMRES: Krylov methods for a square system A x = b that is not Hermitian.
 
 Both take a start x and its residual b − A x, and improve them until the residual's norm is at most
 `goal` or about `limit` products are spent. They return the best pair that they met, in the start's
@@ -12,6 +12,7 @@ import numpy as np
 from mwlab._support import Array
 
 Product = Callable[[Array], Array]
+RESTART = 40  # products in one cycle of GMRES
 
 
 def norm(vector: Array) -> float:
@@ -45,34 +46,36 @@ def bicgstab(
     return best
 
 
-def cocg(
-    apply: Product,
-    x: Array,
-    residual: Array,
-    goal: float,
-    *,
-    weight: Array,
-    scaling: Array,
-    limit: int = 1000,
+def gmres(
+    apply: Product, x: Array, residual: Array, goal: float, *, limit: int = 1000
 ) -> tuple[Array, Array]:
-    """Conjugate orthogonal conjugate gradients, where diag(weight) A is complex symmetric.
+    """Saad and Schultz's method: the least residual that the products so far can reach.
 
-    This is CG with Σ weight·u·v, not conjugated, for an inner product. An iteration takes one
-    product. `scaling` is a diagonal preconditioner, a rough inverse of A.
+    It stores a vector for each product, so it restarts now and then. It gives up early if a whole
+    cycle fails to halve the residual.
     """
-    best, least = (x, residual), norm(residual)
-    direction = scaling * residual
-    rho = (weight * direction) @ residual
-    with np.errstate(all="ignore"):
-        for _ in range(limit):
-            if least <= goal or not np.isfinite(rho):
+    basis = np.empty((RESTART + 1, len(x)), x.dtype)
+    while limit > 0 and (size := norm(residual)) > goal:
+        basis[0] = residual / size
+        hessenberg = np.zeros((RESTART + 1, RESTART), complex)  # A basis[j] = column j @ basis
+        null = np.ones(1, complex)  # spans what the columns cannot reach
+        for count in range(1, min(RESTART, limit) + 1):
+            image = apply(basis[count - 1])
+            overlap = (basis[:count] @ image.conj()).conj()
+            image = image - overlap @ basis[:count]
+            length = norm(image)
+            if not np.isfinite(length):
+                return x, residual
+            basis[count] = image * (1 / (length or 1))
+            hessenberg[: count + 1, count - 1] = *overlap, length
+            null = np.append(null, -(null @ overlap) / (length or 1e-30))
+            if not length or size <= goal * norm(null):
                 break
-            image = apply(direction)
-            alpha = rho / ((weight * direction) @ image)
-            x, residual = x + alpha * direction, residual - alpha * image
-            if (size := norm(residual)) < least:
-                best, least = (x, residual), size
-            scaled = scaling * residual
-            rho, before = (weight * scaled) @ residual, rho
-            direction = scaled + (rho / before) * direction
-    return best
+        columns, target = hessenberg[: count + 1, :count], size * np.eye(count + 1)[0]
+        weights = np.linalg.lstsq(columns, target)[0]
+        x = x + weights.astype(x.dtype) @ basis[:count]
+        residual = (target - columns @ weights).astype(x.dtype) @ basis[: count + 1]
+        limit -= count
+        if norm(residual) > size / 2:
+            break
+    return x, residual

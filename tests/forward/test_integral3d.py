@@ -153,6 +153,17 @@ def test_each_first_guess_saves_products_and_keeps_the_answer(switch):
     assert 0 < costs[1] < 0.8 * costs[0]
 
 
+def test_default_copes_with_bubbles_of_air_in_water():
+    domain, survey, permittivity = rough(dipoles(2, host=WATER))
+    permittivity = np.where(permittivity.real < 10, 1, MUSCLE)
+    ours = Integral3D(domain, survey, tolerance=1e-3)
+    paper = Integral3D(domain, survey, tolerance=1e-3, **PAPER)
+    exact = Integral3D(domain, survey, tolerance=1e-9).solve(permittivity).scattered
+    assert error(ours.solve(permittivity).scattered, exact) < 1e-3
+    assert error(paper.solve(permittivity).scattered, exact) < 1e-3
+    assert ours.products < 0.6 * paper.products
+
+
 def test_a_later_solve_leaves_an_earlier_solution_alone():
     domain, survey, permittivity = rough(dipoles(4, senders=2))
     solver = Integral3D(domain, survey)

@@ -1,22 +1,19 @@
-"""The short-recurrence Krylov methods against a direct solution."""
-
-from functools import partial
+"""BiCGSTAB and GMRES against a direct solution."""
 
 import numpy as np
 import pytest
 
-from mwlab.linear.bicgstab import bicgstab, cocg
+from mwlab.linear.bicgstab import bicgstab, gmres
 
 random = np.random.default_rng(0)
-SQUARE = random.normal(size=(40, 40, 2)) @ [0.02, 0.02j]
-WEIGHT, B = 1 + random.random((2, 40, 2)) @ [1, 0.3j]
-A = np.eye(40) - (SQUARE + SQUARE.T) * WEIGHT  # diag(WEIGHT) A is symmetric
-METHODS = [bicgstab, partial(cocg, weight=WEIGHT, scaling=WEIGHT**0.3)]
+A = np.eye(80) + random.normal(size=(80, 80, 2)) @ [0.06, 0.06j]  # GMRES has to restart
+B = random.normal(size=(80, 2)) @ [1, 1j]
+METHODS = [bicgstab, gmres]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_matches_a_direct_solution_and_leaves_its_start_alone(method):
-    start = np.ones(40, complex)
+    start = np.ones(80, complex)
     x, residual = method(A.dot, start, B - A @ start, 1e-10)
     np.testing.assert_allclose(x, np.linalg.solve(A, B), atol=1e-8)
     np.testing.assert_allclose(residual, B - A @ x, atol=1e-12)
@@ -35,4 +32,4 @@ def test_keeps_to_its_limit_and_returns_a_true_residual(method):
 def test_a_breakdown_returns_the_start(method):
     x, residual = method(np.zeros_like, 0 * B, B, 1e-10)
     assert not x.any()
-    assert (residual == B).all()
+    assert np.allclose(residual, B)
