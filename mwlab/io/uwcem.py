@@ -148,7 +148,7 @@ def _numbers(block: str, name: str, first_line: int) -> Array:
         pass  # Go line by line: for rarer spellings, and to name the line at fault.
     values = []
     for line, content in enumerate(block.split("\n"), first_line):
-        if (content := content.strip(' \t";\x1a')) and not content.startswith(text.COMMENTS):
+        if (content := content.strip(' \t";\x1a')) and not content.startswith(("#", "%")):
             if (value := text.number(content)) is None or value.imag:
                 raise ValueError(f"{name}.txt, line {line}: {content[:40]!r} is not one number.")
             values.append(value.real)

@@ -135,10 +135,10 @@ def _fill(distance: Array, spacing: float) -> Array:
 
 
 def _density(value: int | str) -> str:
-    names = {**{name: name for name in anatomy.GLAND}, **dict(enumerate(anatomy.GLAND, 1))}
-    if value not in names:
-        raise ValueError(f"density is 1 to 4, or one of {', '.join(anatomy.GLAND)}; not {value!r}.")
-    return names[value]
+    for number, name in enumerate(anatomy.GLAND, 1):
+        if value in (number, name):
+            return name
+    raise ValueError(f"density is 1 to 4, or one of {', '.join(anatomy.GLAND)}; not {value!r}.")
 
 
 def _tumour_centre(tumour: Sequence[float], level: float, semi: Array, skin: float) -> Array:
