@@ -20,7 +20,7 @@ from mwlab.inverse.problem import Problem
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.least_squares import cgls, tikhonov
 
-POOR_FIT = 0.5  # a run that stalls at a larger relative misfit warns
+POOR_FIT = 0.3  # a run that stalls at a larger relative misfit warns
 DOUBTFUL_FIT = 0.12  # likewise, if the object shifts the phase by over 2 rad
 
 
@@ -49,7 +49,8 @@ def gn_cgls(
     early_iterations, late_iterations: of CGLS, before and after Δη first exceeds `switch_change`.
     stop_change: stop when a late update leaves Δη above this; None never does. If η rose, the
         image is the one before.
-    stop_residual: stop when η is below this. Raise it for noisy data.
+    stop_residual: stop when η is below this. Raise it for noisy data. With a starting image it
+        is a share of that image's η, or a small tumour in a known breast would never be sought.
     safeguard: an update's norm is cut to this share of the image's (22); None leaves it.
     max_iterations: of Gauss-Newton. The paper sets no limit.
     nodes: about how many the parameter mesh has. None makes every cell an unknown.
@@ -93,8 +94,9 @@ def gn_cgls(
         return following
 
     def stop(current: Iterate, errors: list[float]) -> str | None:
-        if current.error < stop_residual or not current.error:
-            return f"the misfit is below {stop_residual:g}"
+        goal = stop_residual * min(errors[0], 1)
+        if current.error < goal or not current.error:
+            return f"the misfit is below {goal:.3g}" if goal else "the data are fitted exactly"
         if stop_change is not None and is_late(errors[:-1]) and changes(errors)[-1] > stop_change:
             history.final = -2 if errors[-1] > errors[-2] else -1
             return f"the misfit fell by less than {-100 * stop_change:g} % in one iteration"

@@ -107,14 +107,25 @@ def test_channel_gains_a_missing_incident_field_and_the_layout_change_nothing():
         xr.testing.assert_identical(scan, before)
 
 
-def test_air_two_rings_an_oblong_grid_and_a_start():
+def test_air_two_rings_of_horns_and_an_oblong_grid():
     setup = mw.ring(8, 0.7, 3e9, receivers=24, receiver_radius=0.76)
     scan = mw.cylinder_series(setup, mw.Medium(2), 0.02, (0.02, 0))
     grid = mw.grid((0.12, 0.08), 24)
     truth = mw.phantom(grid, mw.Medium(1), [(mw.disc((0.02, 0), 0.02), mw.Medium(2))])
     horns = scan.assign(incident=scan.incident * np.linspace(0.1, 1, 24))
     assert image_error(run(scan=horns, grid=grid), truth, 3e9) < 0.12
-    assert run(scan=scan, grid=grid, start=truth).sizes["iteration"] == 1
+
+
+@BOTH
+def test_a_small_tumour_is_found_in_a_known_object(method):
+    start = mw.phantom(
+        CASE.grid, mw.Medium(30, 1.163), [(mw.disc((0, 0), 0.04), mw.Medium(15, 0.6))]
+    )
+    truth = mw.paint(start, mw.disc((0.0125, -0.0075), 0.003), mw.Medium(30, 1))
+    result = run(method, mw.simulate(truth, CASE.setup), start=start)
+    assert result.residual[0] < 0.03
+    peak = (result.permittivity - start.permittivity).argmax(["x", "y"])
+    assert np.hypot(result.x[peak["x"]] - 0.0125, result.y[peak["y"]] + 0.0075) < 0.006
 
 
 @BOTH
