@@ -17,8 +17,9 @@ from mwlab._support import Array, require_memory
 
 FileName = str | os.PathLike[str]
 LARGEST_FILE = 256_000_000  # bytes
+MOST_LINES = 5_000_000
 LONGEST_LINE = 100_000  # characters
-COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)|[!%]|//")  # but not a spreadsheet's #REF! or #N/A
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)|[!%]|//|```")  # but not a spreadsheet's #REF! or #N/A
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -82,9 +83,13 @@ def read_lines(path: Path) -> list[str]:
             f"{path.name} is not a text file, or is damaged. Unpack it if it is an archive, or "
             "save it as CSV or text."
         )
-    lines = (
-        plain(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    )
+    text = plain(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MOST_LINES:
+        raise ValueError(
+            f"{path.name} is too large: the limit is {MOST_LINES:,} lines. Export only the part "
+            "that you need."
+        )
+    lines = text.split("\n")
     if len(longest := max(lines, key=len)) > LONGEST_LINE:
         raise ValueError(
             f"{path.name}, line {lines.index(longest) + 1}: the line is too long (the limit is "
@@ -184,14 +189,15 @@ def read_sheet(path: Path) -> Sheet:
     filled = [i for i, line in enumerate(lines) if line.strip(' \t,;|"')]
     sample = [lines[i][:2000] for i in filled[:: len(filled) // 50 + 1]]
 
-    def score(separator: str) -> int:
-        cells = (cell for row in _split(sample, separator) for cell in row)
-        return sum(number(cell) is not None for cell in cells if cell.lower() not in MISSING)
+    def score(separator: str) -> float:
+        cells = [cell for row in _split(sample, separator) for cell in row]
+        numbers = sum(number(cell) is not None for cell in cells if cell.lower() not in MISSING)
+        return numbers or 1 - 1 / (1 + len(cells))  # without numbers, the most cells
 
     rows = _split([lines[i] for i in filled], max("\t;,| ", key=score))
     kept = [(i + 1, row) for i, row in zip(filled, rows, strict=True) if any(row)]
     sheet = Sheet(path.name, [line for line, _ in kept], [row for _, row in kept])
-    if lines[-1].strip() and ends_inside_number([row[-1] for row in sheet.rows[-200:]]):
+    if lines[-1].strip() and ends_inside_number([row[-1] for row in sheet.rows[-12:]]):
         raise sheet.error(-1, "the file is cut short inside a number. Copy or export it again.")
     return sheet
 
