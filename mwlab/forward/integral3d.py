@@ -22,7 +22,7 @@ class Integral3D(Solver):
     subdivide: forward cells along each side of one of the domain's cells.
     sharpen: read each cell as the average of a finer object (see `faces`). False reads it as a
         uniform cube, which suits objects built of whole cells and is a quarter faster.
-    krylov: "gmres", which needs fewer products, or "bicgstab".
+    krylov: "gmres", which needs fewer products and is backed by COCG, or "bicgstab".
     fft: convolve by FFTs (True) or by small matrices (False). None takes the faster.
     receiver_tolerance: for antennas that only receive, whose fields enter only the Jacobian.
     progress: show a bar during the first `solve`, if it is long.
@@ -51,7 +51,7 @@ class Integral3D(Solver):
         fft: bool | None = None,
         receiver_tolerance: float | None = None,
         progress: bool = True,
-        max_products: int = 1000,
+        max_products: int = 3000,
         neighbours: int = 0,
         born: bool = False,
         recycle: bool = True,

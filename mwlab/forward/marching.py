@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mwlab._support import Array
-from mwlab.linear.bicgstab import bicgstab, gmres, norm
+from mwlab.linear.bicgstab import bicgstab, cocg, gmres, norm
 
 SINGLE_PRECISION_REACH = 3e-5  # the reduction of a residual that one complex64 pass can deliver
 
@@ -55,7 +55,7 @@ class FluxSystem:
 
         The search runs in single precision; tighter tolerances are reached by iterative refinement.
         "bicgstab" searches for D, as the paper does. "gmres" searches for E = D / ε, which cells of
-        very low ε hold up far less; BiCGSTAB takes over if it stalls.
+        very low ε hold up far less; at extreme contrasts it stalls, and COCG takes over.
         """
         goal, permittivity = tolerance * norm(incident), self._single[0]
 
@@ -67,7 +67,6 @@ class FluxSystem:
             step, aim = np.zeros_like(rest), max(0.999 * goal / size, SINGLE_PRECISION_REACH)
             if krylov == "gmres":
                 step, rest = gmres(on_field, step, rest, aim, limit=limit)
-                step, rest = bicgstab(on_field, step, rest, aim, limit=limit)
                 step = permittivity * step
             else:
                 step, rest = bicgstab(self, step, rest, aim, limit=limit)
@@ -75,6 +74,9 @@ class FluxSystem:
             residual = size * rest if flux.itemsize == 8 else incident - self(flux)
             if not (norm(rest) <= 1.001 * aim and norm(residual) < 0.9 * size):
                 break
+        if krylov == "gmres" and norm(residual) > goal:
+            xi, scaling = (v.astype(flux.dtype) for v in (self.xi, self.permittivity))
+            return cocg(self, flux, residual, goal, weight=xi, scaling=scaling, limit=limit)
         return flux, residual
 
 

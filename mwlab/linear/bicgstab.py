@@ -1,6 +1,6 @@
-"""BiCGSTAB and GMRES: Krylov methods for a square system A x = b that is not Hermitian.
+"""BiCGSTAB, GMRES and COCG: Krylov methods for a square system A x = b that is not Hermitian.
 
-Both take a start x and its residual b − A x, and improve them until the residual's norm is at most
+All take a start x and its residual b − A x, and improve them until the residual's norm is at most
 `goal` or about `limit` products are spent. They return the best pair that they met, in the start's
 precision, so the caller sees from the residual whether they converged.
 """
@@ -52,7 +52,7 @@ def gmres(
     """Saad and Schultz's method: the least residual that the products so far can reach.
 
     It stores a vector for each product, so it restarts now and then. It gives up early if a whole
-    cycle fails to halve the residual.
+    cycle gains less than a digit.
     """
     basis = np.empty((RESTART + 1, len(x)), x.dtype)
     while limit > 0 and (size := norm(residual)) > goal:
@@ -76,6 +76,39 @@ def gmres(
         x = x + weights.astype(x.dtype) @ basis[:count]
         residual = (target - columns @ weights).astype(x.dtype) @ basis[: count + 1]
         limit -= count
-        if norm(residual) > size / 2:
+        if norm(residual) > size / 10:
             break
     return x, residual
+
+
+def cocg(
+    apply: Product,
+    x: Array,
+    residual: Array,
+    goal: float,
+    *,
+    weight: Array,
+    scaling: Array,
+    limit: int = 1000,
+) -> tuple[Array, Array]:
+    """Conjugate orthogonal conjugate gradients, where diag(weight) A is complex symmetric.
+
+    This is CG with Σ weight·u·v, not conjugated, for an inner product. An iteration takes one
+    product. `scaling` is a diagonal preconditioner, a rough inverse of A.
+    """
+    best, least = (x, residual), norm(residual)
+    direction = scaling * residual
+    rho = (weight * direction) @ residual
+    with np.errstate(all="ignore"):
+        for _ in range(limit):
+            if least <= goal or not np.isfinite(rho):
+                break
+            image = apply(direction)
+            alpha = rho / ((weight * direction) @ image)
+            x, residual = x + alpha * direction, residual - alpha * image
+            if (size := norm(residual)) < least:
+                best, least = (x, residual), size
+            scaled = scaling * residual
+            rho, before = (weight * scaled) @ residual, rho
+            direction = scaled + (rho / before) * direction
+    return best

@@ -1,14 +1,17 @@
-"""BiCGSTAB and GMRES against a direct solution."""
+"""The Krylov methods against a direct solution."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 
-from mwlab.linear.bicgstab import bicgstab, gmres
+from mwlab.linear.bicgstab import bicgstab, cocg, gmres
 
 random = np.random.default_rng(0)
-A = np.eye(80) + random.normal(size=(80, 80, 2)) @ [0.06, 0.06j]  # GMRES has to restart
-B = random.normal(size=(80, 2)) @ [1, 1j]
-METHODS = [bicgstab, gmres]
+SQUARE = random.normal(size=(80, 80, 2)) @ [0.03, 0.03j]
+WEIGHT, B = 1 + random.random((2, 80, 2)) @ [0.5, 0.2j]
+A = np.eye(80) - (SQUARE + SQUARE.T) * WEIGHT  # diag(WEIGHT) A is symmetric; GMRES has to restart
+METHODS = [bicgstab, gmres, partial(cocg, weight=WEIGHT, scaling=WEIGHT**0.3)]
 
 
 @pytest.mark.parametrize("method", METHODS)
