@@ -4,6 +4,7 @@ The antenna's pulse drives currents in the object. Yee's scheme follows the fiel
 radiate until it has died out, and its Fourier transform, divided by the pulse's, is E_sca.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from mwlab._support import Array, require_memory, warn
 from mwlab.forward.debye import CLOSE_ENOUGH, LOWEST_PERMITTIVITY, Debye, fit_debye
 from mwlab.forward.interface import Solution
 from mwlab.forward.operators2d import SELF_DISTANCE
-from mwlab.forward.pulse import Pulse
+from mwlab.forward.pulse import Pulse, in_time
 from mwlab.forward.sampled import SampledSolver, whole_number
 from mwlab.forward.yee import LAYER, Yee
 from mwlab.model.grids import Domain
@@ -24,8 +25,13 @@ from mwlab.model.setups import Survey
 MARGIN = LAYER + 3  # cells between the object and the grid's edge
 BATCH_CELLS = 2**16  # the runs of one batch stay within the processor's cache
 PHASE_ERROR = 0.06  # rad, across the object, that the default cells allow
-CROSSINGS = 40  # of the object, or lengths of the pulse, before a run is given up
+PATIENCE = 200  # periods of the lowest frequency, before a run is given up
+MOST_STEPS = 200_000  # for the pulse to pass, and again for the fields to die out
 SNAPSHOTS = 8  # between two looks at what is left of the field
+
+
+class _Growth(Exception):
+    """The fields in a medium with gain grow instead of dying out."""
 
 
 class Fdtd(SampledSolver):
@@ -34,7 +40,7 @@ class Fdtd(SampledSolver):
     `refine` cuts each cell into refine × refine. By default it is the least, up to 4, that keeps
     the scheme's phase error across the object, or across an inversion's start, under 0.06 rad.
     A run ends when what is left of the field would change the result by about `tolerance`, or after
-    `duration` (s); by default, after the time of 40 crossings.
+    `duration` (s); by default, 200 periods after the pulse has passed.
     """
 
     def __init__(
@@ -68,43 +74,54 @@ class Fdtd(SampledSolver):
         require_memory(600.0 * self._inside.size, "The FDTD grid")
 
     def solve(self, permittivity: Array) -> Solution:
-        """As `Solver.solve`. An inversion's iterate may have gain, which would grow without end.
+        """As `Solver.solve`, even for an inversion's iterate, which may be no physical medium.
 
-        So the run uses the nearest passive media, and the Jacobian adds the rest to the data.
+        Its gain is kept if the fields die out all the same; otherwise the run is passive. What the
+        Debye media miss of `permittivity` is added to the data through the Jacobian.
         """
         if not self.parts:
             self.prepare(permittivity)
         frequency = self.survey.frequency
-        media = fit_debye(np.c_[self.survey.background, permittivity], frequency)
-        fitted = media.at(frequency)
-        rest = permittivity - self.survey.background[:, None] - (fitted[:, 1:] - fitted[:, :1])
+        every = np.c_[self.survey.background, permittivity]
+        passive = fit_debye(every, frequency)
+        if passive.misfit(every, frequency).max() > CLOSE_ENOUGH:
+            with suppress(_Growth):
+                return self._solve(permittivity, fit_debye(every, frequency, gain=True))
+        return self._solve(permittivity, passive)
+
+    def _solve(self, permittivity: Array, media: Debye) -> Solution:
+        host, fitted = self.survey.background[:, None], media.at(self.survey.frequency)
+        rest = permittivity - host - (fitted[:, 1:] - fitted[:, :1])
         solution = self.solution(permittivity - rest, lambda which: self._scatter(media, which))
-        if np.abs(rest).max() <= 1e-6 * np.abs(permittivity - fitted[:, :1]).max() + 1e-9:
+        if np.abs(rest / host).max() < 1e-9 and not media.has_gain:
             return solution
         jacobian = solution.jacobian
-        data = solution.scattered + jacobian.apply(rest)
-        return Solution(data, solution.find_fields, lambda: jacobian)
+        correction = jacobian.apply(rest)
+        if np.linalg.norm(correction) > 0.2 * np.linalg.norm(solution.scattered):
+            warn(
+                "FDTD cannot represent an iterate, which has too much gain or too low a "
+                "permittivity, so its misfit is only roughly right. Use solver='integral' or 'fem'."
+            )
+        return Solution(solution.scattered + correction, solution.find_fields, lambda: jacobian)
 
     def _scatter(self, media: Debye, antennas: slice) -> Array:
         """E_sca (F, antennas, Q) in `media`, whose first entry is the host and the rest cells."""
         host = replace(media, values=media.values[:, 0])
         contrast = replace(media, values=(self.cells @ (media.values[:, 1:].T - host.values)).T)
-        distance = cdist(self.samples.points, self.antennas[antennas]).clip(
-            SELF_DISTANCE * self.step
-        )
         if np.abs(contrast.at(self.survey.frequency)).max() < 1e-12:
             return np.zeros_like(self.incident[:, antennas])
-        series = self.pulse.harmonics(host, distance, max(10 * self.tolerance, 1e-6))
         mask = np.pad(self._inside, MARGIN)
-        values = np.tile(host.values[:, None, None], (1, *mask.shape))
-        values[:, mask] += contrast.values
-        batches = min(distance.shape[1], 1 + distance.shape[1] * mask.size // BATCH_CELLS)
-        spectra, doubts = [], []
-        for batch in np.array_split(distance, batches, axis=1):
-            currents = self.pulse.currents(host, contrast, series, batch)
-            spectrum, doubt = self._run(replace(media, values=values), series, currents)
-            spectra.append(spectrum)
-            doubts.append(doubt)
+        grid = replace(media, values=np.tile(host.values[:, None, None], (1, *mask.shape)))
+        grid.values[:, mask] += contrast.values
+        distance = cdist(self.samples.points, self.antennas[antennas])
+        distance = distance.clip(SELF_DISTANCE * self.step)
+        series = self.pulse.harmonics(host, distance, max(10 * self.tolerance, 1e-6))
+        count = distance.shape[1]
+        batches = np.array_split(distance, min(count, 1 + count * mask.size // BATCH_CELLS), axis=1)
+        runs = [
+            self._run(grid, series, self.pulse.currents(host, contrast, series, d)) for d in batches
+        ]
+        spectra, doubts = zip(*runs, strict=True)
         if not np.max(doubts) < 0.01:
             warn(
                 "The FDTD fields had not died out when the run ended: its second half still "
@@ -115,45 +132,48 @@ class Fdtd(SampledSolver):
         calibration = skipped / self.pulse.spectrum(self.survey.frequency)[:, None]
         return calibration[:, :, None] * np.concatenate(spectra, axis=2).mT
 
-    def _run(self, media: Debye, series: Array, currents: Array) -> tuple[Array, float]:
+    @np.errstate(over="ignore", invalid="ignore")
+    def _run(self, grid: Debye, series: Array, currents: Array) -> tuple[Array, float]:
         """The transform (F, Q, runs) of the field of `currents`, and how unsettled it is."""
-        frequency, runs = self.survey.frequency, currents.shape[1]
+        frequency, runs, period = self.survey.frequency, currents.shape[1], 1 / series[0]
         faintest = self.tolerance * np.abs(self.pulse.spectrum(frequency)).min()
-        real, both = ("f4", "c8") if faintest > 1e-6 else ("f8", "c16")
-        yee = Yee(media, self.step, frequency.min(), runs, real)
-        box = (slice(MARGIN, -MARGIN),) * 2
-        drive = np.zeros((*self._inside.shape, runs, len(series)), both)
-        drive[self._inside] = currents * (self.step**2 / (LIGHT_SPEED**2 * yee.dt))
-        drive = drive.view(real).reshape(-1, 2 * len(series)).T
-        stride = max(1, int(1 / ((self.pulse.highest + frequency.max()) * yee.dt)))
-        slowest = np.sqrt(np.abs(media.at(frequency[:1])).max()) / LIGHT_SPEED
-        crossing = max(self._inside.shape) * self.step * slowest
-        end = self.duration or 1 / series[0] + CROSSINGS * max(
-            min(crossing, 10 * self.pulse.length), self.pulse.length
-        )
-        snapshots = np.empty((SNAPSHOTS, *self._inside.shape, runs), real)
-        spectrum = np.zeros((len(frequency), *snapshots.shape[1:]), complex)
-        halfway, steps = spectrum.copy(), 0
-        while steps * yee.dt < end:
+        yee = Yee(grid, self.step, frequency.min(), runs, "f4" if faintest > 1e-6 else "f8")
+        if period > MOST_STEPS * yee.dt:
+            raise ValueError(
+                f"The pulse would take {period / yee.dt:.1e} time steps to pass: the cells are tiny "
+                "for so low a frequency. Use larger cells, or solver='integral' or 'fem'."
+            )
+        both = np.result_type(yee.field, np.complex64)
+        placed = np.zeros((*self._inside.shape, runs, len(series)), both)
+        placed[self._inside] = currents * (self.step**2 / (LIGHT_SPEED**2 * yee.dt))
+        drive, box = in_time(placed, series, yee.dt), (slice(MARGIN, -MARGIN),) * 2
+        stride = max(1, int(1 / ((self.pulse.highest + frequency.max()) * yee.dt)))  # no aliasing
+        end = self.duration or period + min(PATIENCE / frequency.min(), MOST_STEPS * yee.dt)
+        snapshots = np.empty((SNAPSHOTS, *placed.shape[:3]), yee.field.dtype)
+        spectrum = halfway = np.zeros((len(frequency), *placed.shape[:3]), complex)
+        times, lowest = stride * yee.dt * np.arange(1 - SNAPSHOTS, 1), np.inf
+        while times[-1] < end:
             for snapshot in snapshots:
-                times = (steps + 0.5 + np.arange(stride)) * yee.dt
-                phases = np.exp(-2j * np.pi * np.outer(times[times < 1 / series[0]], series))
-                for current in phases.astype(both).view(real) @ drive:
-                    yee.advance(current.reshape(snapshot.shape), box)
-                for _ in range(stride - len(phases)):
-                    yee.advance()
-                snapshot[...], steps = yee.field[box], steps + stride
-            times = (steps - stride * np.arange(SNAPSHOTS)[::-1]) * yee.dt
+                for _ in range(stride):
+                    yee.advance(next(drive, None), box)
+                snapshot[...] = yee.field[box]
+            times += SNAPSHOTS * stride * yee.dt
             kernel = stride * yee.dt * np.exp(-2j * np.pi * np.outer(frequency, times))
-            spectrum += np.tensordot(kernel.astype(both), snapshots, 1)
-            if times[-1] <= end / 2:
-                halfway = spectrum.copy()
-            left = _norms(snapshots).max(axis=0) / (2 * np.pi * frequency[:, None])
-            if times[-1] > 1 / series[0] and (left <= self.tolerance * _norms(spectrum)).all():
-                return spectrum[:, self._inside], 0.0
-        return spectrum[:, self._inside], float(
-            (_norms(spectrum - halfway) / _norms(spectrum)).max()
-        )
+            spectrum = spectrum + np.tensordot(kernel.astype(both), snapshots, 1)
+            halfway = spectrum if times[-1] <= end / 2 else halfway
+            if times[-1] > period:
+                left = _norms(snapshots).max(axis=0) / (2 * np.pi * frequency[:, None])
+                share = (left / _norms(spectrum)).max()
+                if share <= self.tolerance:
+                    return spectrum[:, self._inside], 0.0
+                if grid.has_gain and not left.max() < 2 * (lowest := min(lowest, left.max())):
+                    if share < 1e-3:  # the answer is in, and what grows is still faint
+                        return spectrum[:, self._inside], 0.0
+                    raise _Growth
+        doubt = float((_norms(spectrum - halfway) / _norms(spectrum)).max())
+        if grid.has_gain and not doubt < 0.01:
+            raise _Growth
+        return spectrum[:, self._inside], doubt
 
     def _require_debye(self, permittivity: Array) -> None:
         frequency = self.survey.frequency

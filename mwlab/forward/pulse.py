@@ -1,5 +1,7 @@
 """The wide-band pulse of the FDTD solver, and the currents that it drives in an object."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
@@ -69,6 +71,16 @@ class Pulse:
             )
         waves *= (4j * np.pi * series[0] * series * contrast.at(series).T)[:, None]
         return waves
+
+
+def in_time(coefficients: Array, series: Array, dt: float) -> Iterator[Array]:
+    """The sum of a Fourier series (..., K) at the middle of each time step of its one period."""
+    real = coefficients.real.dtype
+    flat = coefficients.view(real).reshape(-1, 2 * len(series)).T
+    times = np.arange(dt / 2, 1 / series[0], dt)
+    for block in np.array_split(times, 1 + len(times) // 48):
+        phases = np.exp(-2j * np.pi * np.outer(block, series)).astype(coefficients.dtype)
+        yield from (phases.view(real) @ flat).reshape(-1, *coefficients.shape[:-1])
 
 
 def _window(cycles: Array) -> Array:
