@@ -285,8 +285,9 @@ def _source_strength(problem: Problem) -> Array:
     """(F, 1, 1): 1, unless the scan's incident field is a plain multiple of a unit source's."""
     strength = np.ones((len(problem.scattered), 1, 1), complex)
     if problem.incident is not None:
-        for f, factors in enumerate(problem.incident / incident_at_receivers(problem.survey)):
-            factors = factors[np.isfinite(factors)]
+        for f, model in enumerate(incident_at_receivers(problem.survey)):
+            both = np.isfinite(problem.incident[f]) & (np.abs(model) > 0)
+            factors = problem.incident[f, both] / model[both]
             if len(factors) > 1 and factors.std() < 1e-3 * abs(factors.mean()):
                 strength[f] = factors.mean()
     return strength

@@ -46,13 +46,13 @@ def inflated(point: Point) -> str | None:
 def speckled(point: Point) -> str | None:
     """Describe an image made of noise: its cells are unrelated, and many of them amplify waves.
 
-    ‖D x‖²/‖x‖² is 4 for white noise, and below 1 for what the antennas can resolve.
+    ‖Dχ‖²/‖χ‖² is 4 for white noise, and below 1 for what the antennas can resolve.
     """
     criterion = point.criterion
     middle, jumps = len(point.contrast) // 2, criterion.differences @ point.x
     host = criterion.problem.survey.background[middle] / criterion.unit
-    gain = (host * (1 + point.contrast[middle, criterion.free])).imag.clip(min=0)
-    size = inner(point.x, point.x)
+    contrast = point.contrast[middle, criterion.free]
+    gain, size = (host * (1 + contrast)).imag.clip(min=0), inner(contrast, contrast)
     if inner(jumps, jumps) > size and gain @ gain > 0.1 * size:
         return "the contrast has broken up into speckle, which fits the noise"
     return None
