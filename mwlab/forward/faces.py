@@ -5,7 +5,8 @@ face takes the harmonic mean of their permittivities. That is right for cells th
 
 An image's cells are usually averages of a finer object. That average and the mean above each blur
 it, and `sharpen` undoes both to second order: it takes from log ε a sixth of its second difference
-along the flux and a 24th of those across it. The logarithm keeps ε positive at any contrast.
+along the flux and a 24th of those across it. The logarithm keeps ε positive at any contrast,
+but beside a sharp step it overshoots.
 """
 
 import numpy as np

@@ -21,7 +21,7 @@ class Integral3D(Solver):
 
     subdivide: forward cells along each side of one of the domain's cells.
     sharpen: read each cell as the average of a finer object (see `faces`). False reads it as a
-        uniform cube, which suits objects built of whole cells and is a quarter faster.
+        uniform cube, which suits objects built of whole cells and is faster.
     krylov: "gmres", which needs fewer products and is backed by COCG, or "bicgstab".
     fft: convolve by FFTs (True) or by small matrices (False). None takes the faster.
     receiver_tolerance: for antennas that only receive, whose fields enter only the Jacobian.
@@ -69,12 +69,11 @@ class Integral3D(Solver):
         self.faces = Faces(domain, int(subdivide), sharpen)
         self.step = self.faces.step
         self._operators = [DomainOperator(k, self.faces, fft) for k in survey.wavenumber]
-        self._incident = np.empty(
-            (len(survey.frequency), index.max() + 1, self.faces.size), self._dtype
-        )
-        for f, a in np.ndindex(*self._incident.shape[:2]):
-            antenna = self._positions[a], self._directions[a]
-            self._incident[f, a] = self.faces.radiated(survey.wavenumber[f], *antenna, self._dtype)
+        shape = len(survey.frequency), len(self._positions), self.faces.size
+        self._incident: Array = np.empty(shape, self._dtype)
+        for f, k in enumerate(survey.wavenumber):
+            for a, antenna in enumerate(zip(self._positions, self._directions, strict=True)):
+                self._incident[f, a] = self.faces.radiated(k, antenna[0], antenna[1], self._dtype)
         # Unit strength keeps single precision clear of underflow in a lossy host.
         self._strength = np.abs(self._incident).max(axis=2).clip(1e-30).astype(float)
         self._incident /= self._strength[..., None].astype(self._incident.real.dtype)
@@ -111,9 +110,9 @@ class Integral3D(Solver):
                 if antennas > sources:
                     own[sources:] = self._fluxes(f, slice(sources, antennas), on_faces[f])[0]
                 own *= self._strength[f, :, None].astype(own.real.dtype)
-                blocks.append(
-                    sparse.diags_array(1 / on_faces[f]) @ self.faces.derivative(relative[f])
-                )
+                # E_tx · E_rx δε = D_tx · D_rx δ(log ε) / ε
+                slope = self.faces.derivative(relative[f])
+                blocks.append(sparse.diags_array(1 / on_faces[f]) @ slope)
             cells = sparse.vstack(blocks, format="csr").astype(self._dtype)
             tx, rx = (_rows(every, index) for index in (self._tx, self._rx))
             return Jacobian(weight / background, tx, rx, cells)
@@ -133,11 +132,13 @@ class Integral3D(Solver):
         if np.abs(system.xi).max() < 1e-14:  # an empty tank
             self._earlier[f, antennas.start] = incident
             return incident, np.zeros_like(incident)
-        if self.recycle and earlier is not None:
+        if self.recycle and earlier is not None:  # each source's own field, then a mixture of all
             guesses = earlier * permittivity.astype(self._dtype)
             images = np.array(in_threads(system, guesses))
             flux, residual = combine(guesses, images, incident - images)
             flux += guesses
+
+        settings = tolerance, self.krylov, self.max_products
 
         def march(chain: Array) -> None:
             alike = most_alike(incident[chain], self.neighbours)
@@ -150,14 +151,7 @@ class Integral3D(Solver):
                 if vectors:
                     guess, rest = combine(np.array(vectors), np.array(images), residual[a, None])
                     flux[a], residual[a] = flux[a] + guess[0], rest[0]
-                flux[a], residual[a] = system.solve(
-                    incident[a],
-                    flux[a],
-                    residual[a],
-                    tolerance,
-                    self.krylov,
-                    self.max_products,
-                )
+                flux[a], residual[a] = system.solve(incident[a], flux[a], residual[a], *settings)
                 bar.update()
 
         chains = -(-len(incident) // CHAIN) if self.neighbours else len(incident)
@@ -201,7 +195,7 @@ class Integral3D(Solver):
 
     def _require_memory(self, subdivide: int) -> None:
         sides = [(np.ptp(i) + 1.0) * subdivide + 3 for i in np.nonzero(self.domain.mask)]
-        box, count = np.prod(sides), len(self.survey.frequency)
+        box, count = float(np.prod(sides)), len(self.survey.frequency)
         faces = 3 * min(box, 1.5 * self.domain.size * float(subdivide) ** 3)
         vectors = (3 * count + 6) * len(self._positions) + 60 * thread_count()
         require_memory(

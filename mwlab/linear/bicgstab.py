@@ -43,6 +43,9 @@ def bicgstab(
                 best, least = (x, residual), size
             rho, before = np.vdot(shadow, residual), rho
             direction = residual + (rho / before * alpha / omega) * (direction - omega * image)
+            if not abs(rho) > np.finfo(x.dtype).eps * norm(shadow) * size:  # lost in round-off
+                shadow = direction = residual
+                rho = np.vdot(shadow, residual)
     return best
 
 
