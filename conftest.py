@@ -1,9 +1,41 @@
 """Settings for every test and notebook: offline, seeded, with the widgets' callbacks checked."""
 
 import os
+from functools import cache
+from pathlib import Path
 
+import pytest
 from hypothesis import settings
 
+from mwlab.io.examples import EXAMPLES, find_example
+
 os.environ.update(MWLAB_OFFLINE="1", MWLAB_PROGRESS="0", MWLAB_CHECK_WIDGETS="1", MWLAB_FIGURES="")
+if "MWLAB_DATA" in os.environ:  # notebooks run in their own folder
+    os.environ["MWLAB_DATA"] = str(Path(os.environ["MWLAB_DATA"]).expanduser().resolve())
 settings.register_profile("mwlab", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("mwlab")
+
+
+@cache
+def runs_on_a_twin(notebook):
+    """Whether a notebook asks for a measurement that this machine does not have."""
+    text = notebook.read_text(encoding="utf-8")
+    return "example_scan(" in text and any(n in text and not find_example(n) for n in EXAMPLES)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.suffix == ".ipynb" and runs_on_a_twin(item.path):
+            item.options["check"] = False  # its assertions still run
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    reports = terminalreporter.stats.get("passed", [])
+    files = sorted({report.nodeid.split("::")[0] for report in reports})
+    for name in files:
+        if name.endswith(".ipynb") and runs_on_a_twin(config.rootpath / name):
+            terminalreporter.write_line(
+                f"{name} ran on simulated twins, so its outputs were not compared. "
+                "Set MWLAB_DATA to the measurements to compare them (docs/data.md)."
+            )

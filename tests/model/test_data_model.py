@@ -103,7 +103,9 @@ def test_noise_has_the_stated_level_and_follows_its_seed():
     def rms(field):
         return np.sqrt((abs(field) ** 2).mean(["tx", "rx"]))
 
-    np.testing.assert_allclose(rms(noisy.scattered - scan.scattered), rms(scan.scattered) / 10, 0.04)
+    np.testing.assert_allclose(
+        rms(noisy.scattered - scan.scattered), rms(scan.scattered) / 10, 0.04
+    )
     floor = mw.add_noise(scan, floor=-80, seed=1)
     np.testing.assert_allclose(rms(floor.scattered - scan.scattered), 1e-4, 0.04)
     assert noisy.identical(mw.add_noise(scan, snr=20, seed=1))
