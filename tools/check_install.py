@@ -14,6 +14,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+LESSONS = {path.name for path in (ROOT / "notebooks").glob("[0-9][0-9]_*.ipynb")}
 LESSON = "13_your_own_data.ipynb"  # needs no measured data, and reads, reconstructs and plots
 RECONSTRUCTION = """
 import sys
@@ -54,11 +55,7 @@ def try_installation(folder: Path, *requirements: str | Path) -> Path:
     pip(python, *install, *requirements, cwd=folder)
     run(python, "-c", RECONSTRUCTION, cwd=folder)  # before Jupyter can supply what we forgot
     run(programs / "mwlab", "notebooks", "course", cwd=folder)
-    copied, ours = (
-        {p.name for p in at.glob("[0-9][0-9]_*.ipynb")}
-        for at in (folder / "course", ROOT / "notebooks")
-    )
-    if lost := ours - copied:
+    if lost := LESSONS - {path.name for path in (folder / "course").iterdir()}:
         sys.exit(f"FAILED: not installed (or not committed): {', '.join(sorted(lost))}")
     pip(python, *install, "nbclient", "ipykernel", cwd=folder)
     run(programs / "jupyter-execute", LESSON, cwd=folder / "course")
@@ -84,7 +81,8 @@ def main() -> None:
         print(f"Built {wheel.name}, {wheel.stat().st_size / 1e6:.1f} MB", flush=True)
         if lowest:
             python = try_installation(scratch / "lowest", wheel, *lowest_versions())
-            run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests", cwd=ROOT)
+            quietly = ["-q", "--tb=short", "--disable-warnings", "-p", "no:cacheprovider"]
+            run(python, "-m", "pytest", *quietly, "tests", cwd=ROOT)
         else:
             try_installation(scratch / "wheel", wheel)
             shutil.rmtree(scratch / "wheel")

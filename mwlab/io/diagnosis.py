@@ -60,7 +60,8 @@ def check_scan(scan: xr.Dataset, grid: xr.Dataset | None = None) -> xr.Dataset:
     dead = dead | (silent if (np.abs(scattered) > 0).any() else False)
     scattered, gain = (np.where(dead, np.nan, values) for values in (scattered, gain))
     gain[gain == 0] = np.nan
-    measured, reciprocity = np.isfinite(scattered).any(axis=0), _reciprocity(scattered, survey)
+    measured = np.asarray(np.isfinite(scattered).any(axis=0))
+    reciprocity = _reciprocity(scattered, survey)
     values = {
         "level": faults.channel_levels(empty, survey),
         "dead": dead,

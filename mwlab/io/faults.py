@@ -107,7 +107,7 @@ def best_host(gain: Array, survey: Survey) -> tuple[complex, Array]:
     lever, k = np.nan_to_num(_centred(distance)), complex(survey.wavenumber[0])
     if rms(lever) < 1e-6:  # the antennas' factors absorb any host
         return complex(np.nan, np.nan), unexplained(gain)
-    count = int(min(k.real * rms(lever), 100)) + 1
+    count = min(int(k.real * rms(lever)), 100) + 1
     trials = 0.4 * k.real * np.array(sorted(range(-count, count + 1), key=abs)) / count
     misfits = [rms(unexplained(gain * np.exp(1j * trial * lever)).imag) for trial in trials]
     found, empty = k + trials[np.argmin(misfits)], gain * incident_at_receivers(survey)[0]
