@@ -80,12 +80,13 @@ class Criterion:
         middle = len(k) // 2
         self.free = np.flatnonzero(problem.unknown.mask[domain.mask])
         self.known = problem.start_permittivity / survey.background[:, None] - 1
+        self.known[np.abs(self.known) < 1e-6] = 0  # the host, but for round-off
         self.unit = float(np.abs(survey.background[middle]))  # of x, as a permittivity
         self._to_contrast = self.unit / survey.background[:, None]
         self._dispersion = 1 + 1j * survey.frequency[middle] / survey.frequency[:, None]
         self.differences = _differences(problem.unknown.mask)
-        self.differences_transposed = self.differences.T.tocsr()
-        self.neighbours = abs(self.differences).sum(axis=0)  # the diagonal of DᵀD
+        self.laplacian = (self.differences.T @ self.differences).tocsr().astype(complex)  # DᵀD
+        self.neighbours = self.laplacian.diagonal().real
 
     def at(self, x: Array, currents: Array) -> "Point":
         """The point with the unknowns x (M,) and the currents (F, T, N)."""
@@ -125,12 +126,16 @@ class Criterion:
         turned = self._to_contrast.conj() * values[:, self.free]
         return partwise(turned, self._dispersion).sum(axis=0)
 
+    def smoothing(self, x: Array) -> Array:
+        """λ_r DᵀD x."""
+        return self.penalty * (self.laplacian @ x if self.penalty else x)
+
     def inverse_diagonal(self, curvature: Array, penalty: float = 0.0) -> Array:
         """1 / diag(Q), (15), for Σ curvature |χ|² + penalty ‖D x‖²; to apply with `partwise`."""
         each = np.abs(self._to_contrast) ** 2 * curvature[:, self.free]
-        smoothing = penalty * self.neighbours
+        extra = penalty * self.neighbours
         real, imaginary = each.sum(axis=0), (each * self._dispersion.imag**2).sum(axis=0)
-        return 1 / (real + smoothing) + 1j / (imaginary + smoothing)
+        return 1 / (real + extra) + 1j / (imaginary + extra)
 
     def current_diagonal(self, contrast: Array, weight: Array) -> Array:
         """diag(A), (12), over ‖d‖²: (F, T, N).
@@ -222,10 +227,10 @@ class Point:
     @cached_property
     def terms(self) -> tuple[float, float, float]:
         """The three terms of F: data, domain and penalty."""
-        criterion, jumps = self.criterion, self.criterion.differences @ self.x
+        criterion = self.criterion
         data = inner(self.data_residual, self.data_residual).sum() / criterion.energy
         domain = self.weight @ self.domain_error / criterion.energy
-        return float(data), float(domain), float(criterion.penalty * inner(jumps, jumps))
+        return float(data), float(domain), float(inner(self.x, criterion.smoothing(self.x)))
 
     @property
     def value(self) -> float:
@@ -250,15 +255,14 @@ class Point:
     @cached_property
     def domain_slope(self) -> Array:
         """Σ conj(E) (χ E − w) over the sources, (F, N): half the gradient of F₂ in χ."""
-        return (self.field.conj() * self.domain_residual).sum(axis=1)
+        return np.vecdot(self.field.mT, self.domain_residual.mT)
 
     @cached_property
     def approximate_gradient(self) -> Array:
         """∇_x F as if λ were a constant, (M,): (8) without its term F₂ ∇λ."""
         criterion = self.criterion
         domain = criterion.gather(self.weight[:, None] * self.domain_slope) / criterion.energy
-        roughness = criterion.differences_transposed @ (criterion.differences @ self.x)
-        return 2 * (domain + criterion.penalty * roughness)
+        return 2 * (domain + criterion.smoothing(self.x))
 
     @cached_property
     def exact_gradient(self) -> Array:

@@ -6,6 +6,7 @@ below therefore asks for something that no honest object does.
 
 import numpy as np
 
+from mwlab._support import Array
 from mwlab.inverse.csi_criterion import Point, inner
 
 DARK = 0.1  # a field this far under the incident one has vanished
@@ -33,36 +34,37 @@ def inflated(point: Point) -> str | None:
     """Describe a dark cell that is held up by the fall of λ_CSI, more than by its own currents.
 
     In (8) the term F₂ ∇λ pushes χ outwards, and the first term pulls it back in proportion to
-    Σ|E|². Where the push is half as stiff as the pull, the contrast is doubled.
+    Σ|E|². Where the push is a quarter as stiff as the pull, it adds a third to the contrast.
     """
     error = (point.domain_error / point.born_energy)[:, None]
     push = (point.weight[:, None] * error * point.criterion.incident_intensity).sum(axis=0)
     pull = (point.weight[:, None] * point.intensity).sum(axis=0)
     added = np.abs(point.contrast - point.criterion.known).max(axis=0)
     large = added > 0.5 * np.abs(point.contrast).max()
-    return _describe(point, _dark(point) & large & (push > 0.5 * pull))
+    return _describe(point, _dark(point) & large & (push > 0.25 * pull))
 
 
 def speckled(point: Point) -> str | None:
     """Describe an image made of noise: its cells are unrelated, and many of them amplify waves.
 
-    ‖Dχ‖²/‖χ‖² is 4 for white noise, and below 1 for what the antennas can resolve.
+    ‖Dχ‖²/‖χ‖² is 4 for white noise, and at most (2 k_b h)² for what distant antennas resolve.
     """
-    criterion = point.criterion
+    criterion, problem = point.criterion, point.criterion.problem
     middle, jumps = len(point.contrast) // 2, criterion.differences @ point.x
-    host = criterion.problem.survey.background[middle] / criterion.unit
+    host = problem.survey.background[middle] / criterion.unit
     contrast = point.contrast[middle, criterion.free]
     gain, size = (host * (1 + contrast)).imag.clip(min=0), inner(contrast, contrast)
-    if inner(jumps, jumps) > size and gain @ gain > 0.1 * size:
+    resolved = abs(2 * problem.survey.wavenumber[middle] * problem.domain.step) ** 2
+    if inner(jumps, jumps) > min(1, 2 * resolved) * size and gain @ gain > 0.1 * size:
         return "the contrast has broken up into speckle, which fits the noise"
     return None
 
 
-def _dark(point: Point) -> np.ndarray:
+def _dark(point: Point) -> Array:
     return (point.intensity < DARK**2 * point.criterion.incident_intensity).any(axis=0)
 
 
-def _describe(point: Point, cells: np.ndarray) -> str | None:
+def _describe(point: Point, cells: Array) -> str | None:
     if not cells.any():
         return None
     worst = np.argmax(cells * np.abs(point.contrast).max(axis=0))

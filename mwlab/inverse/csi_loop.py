@@ -25,7 +25,7 @@ LABELS = {
     "domain_residual": ("1", "relative misfit of the domain equation"),
     "weight": ("1", "weight λ"),
     "gradient_norm": ("1", "norm of the true gradient"),
-    "contrast_gradient_norm": ("1", "norm of the true gradient in the contrast"),
+    "contrast_gradient_norm": ("1", "norm of the true gradient in χ"),
 }
 
 
@@ -74,8 +74,9 @@ def descend(
         criterion.penalty = automatic_penalty(criterion) if penalty == "auto" else float(penalty)
         history.parameters["penalty_used"] = criterion.penalty
         first = [guess]
-        if criterion.known.any():  # a starting image is iteration 0, and a good one is kept
-            first = [start, guess] if guess.value < start.value else [start]
+        if criterion.known.any(axis=1).all():  # a starting image is iteration 0
+            good = start.value < min(guess.value, POOR_FIT**2)
+            first = [start] if good else [start, guess]
         rewarded = exact and criterion.weight is None  # F falls as the contrast grows
         return _follow(chain(first, steps(first[-1])), history, limits, rewarded)
 
@@ -155,7 +156,7 @@ def _record(point: Point, number: int, unknowns: Unknowns, history: History) -> 
         domain_residual=np.sqrt(np.mean(point.domain_error / point.born_energy)),
         weight=point.weight[len(point.weight) // 2],
         gradient_norm=np.sqrt(in_x + in_currents),
-        contrast_gradient_norm=np.sqrt(in_x),
+        contrast_gradient_norm=float(np.sqrt(in_x)),
     )
 
 
@@ -180,7 +181,7 @@ def _empty(problem: Problem, history: History) -> str:
             "The scattered field is zero, so the tank is empty, but the starting image is not. "
             "Check the calibration, or leave out start."
         )
-    history.record(problem.start, 0.0, **dict.fromkeys(LABELS, 0.0))
+    history.record(problem.start, 0.0, iteration=0, **dict.fromkeys(LABELS, 0.0))
     return "nothing scatters: the data are zero"
 
 

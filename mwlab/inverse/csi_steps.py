@@ -53,7 +53,7 @@ def alternating(point: Point, exact: bool, precondition: bool) -> Iterator[Point
     while True:
         point = current_step(point, point.current_gradient, for_currents)
         gradient = point.exact_gradient if exact else point.approximate_gradient
-        scaled = partwise(gradient, _x_preconditioner(point)) if precondition else gradient
+        scaled = partwise(gradient, x_preconditioner(point)) if precondition else gradient
         point = contrast_step(point, for_x.next(gradient, scaled), exact)
         yield point
 
@@ -84,7 +84,7 @@ def joint_cg(point: Point, precondition: bool) -> Iterator[Point]:
         scaled = gradient
         if precondition:  # (23)
             inverse = 1 / criterion.current_diagonal(point.contrast, point.weight)
-            in_x = partwise(point.exact_gradient, _x_preconditioner(point))
+            in_x = partwise(point.exact_gradient, x_preconditioner(point))
             scaled = np.concatenate([in_x, (inverse * point.current_gradient).ravel()])
         direction = directions.next(gradient, scaled)
         x, currents = direction[:count], direction[count:].reshape(point.currents.shape)
@@ -105,7 +105,7 @@ def multiplicative(point: Point, warm_up: int) -> Iterator[Point]:
             break
         yield (point := next(plain_steps))
     criterion, for_currents, for_x = point.criterion, Directions(), Directions()
-    differences, transposed = criterion.differences, criterion.differences_transposed
+    differences, transposed = criterion.differences, criterion.differences.T.tocsr()
     to_edges, to_cells = abs(differences) / 2, abs(transposed) / 2
     while True:
         point = current_step(point, point.current_gradient, for_currents)
@@ -113,7 +113,7 @@ def multiplicative(point: Point, warm_up: int) -> Iterator[Point]:
         steepness = to_cells @ np.abs(jumps) ** 2 + max(point.terms[1], 1e-30)
         edges = to_edges @ (1 / steepness) / len(point.x)
         gradient = point.approximate_gradient + 2 * point.value * (transposed @ (edges * jumps))
-        direction = for_x.next(gradient, partwise(gradient, _x_preconditioner(point)))
+        direction = for_x.next(gradient, partwise(gradient, x_preconditioner(point)))
         change = differences @ direction
         variation = [1, 2 * inner(jumps, edges * change), inner(change, edges * change)]
         plain = [point.value, *_parabola(point, direction)]
@@ -180,14 +180,15 @@ def _curvature(point: Point) -> Array:
     return point.weight[:, None] * point.intensity / point.criterion.energy
 
 
-def _x_preconditioner(point: Point) -> Array:
+def x_preconditioner(point: Point) -> Array:
+    """1 / diag(Q), to apply with `partwise`."""
     return point.criterion.inverse_diagonal(_curvature(point), point.criterion.penalty)
 
 
 def _penalty_parabola(point: Point, direction: Array) -> Array:
     """The coefficients of α and α² in λ_r ‖D (x + α direction)‖²."""
-    jumps, change = (point.criterion.differences @ v for v in (point.x, direction))
-    return point.criterion.penalty * np.array([2 * inner(jumps, change), inner(change, change)])
+    smoothed = point.criterion.smoothing(direction)
+    return np.array([2 * inner(point.x, smoothed), inner(direction, smoothed)])
 
 
 def _parabola(point: Point, direction: Array) -> tuple[Array, Array]:
@@ -223,7 +224,7 @@ def _first_minimum(slope: Callable[[float], float], guess: float) -> float:
         if slope(far) * guess >= 0:
             break
         near, far = far, 2 * far
-    for _ in range(40):
+    for _ in range(30):
         middle = (near + far) / 2
         near, far = (middle, far) if slope(middle) * guess < 0 else (near, middle)
     return near
@@ -238,9 +239,8 @@ def _truncated_contrast_change(point: Point, reduction: float) -> Array:
         if inner(gradient, gradient) <= enough:
             break
         direction = directions.next(gradient)
-        roughness = criterion.differences_transposed @ (criterion.differences @ direction)
         bent = criterion.gather(curvature * criterion.spread(direction))
-        bent = 2 * (bent + criterion.penalty * roughness)
+        bent = 2 * (bent + criterion.smoothing(direction))
         step = ratio(-inner(gradient, direction), inner(direction, bent))
         change, gradient = change + step * direction, gradient + step * bent
     return change
