@@ -59,7 +59,7 @@ def fit_debye(permittivity: Array, frequency: Array, gain: bool = False) -> Deby
     They are passive, unless `gain` allows a negative conductivity.
     """
     unit = _stacked(permittivity / np.abs(permittivity).max(axis=0).clip(1))
-    patterns = np.linalg.qr(unit.T, "r").T  # a few columns that stand for all N
+    patterns = np.linalg.qr(unit.T).R.T  # a few columns that stand for all N
     middle = np.log(2 * np.pi * frequency.mean())
 
     def unexplained(log_tau: Array) -> Array:

@@ -140,8 +140,8 @@ class Fdtd(SampledSolver):
         yee = Yee(grid, self.step, frequency.min(), runs, "f4" if faintest > 1e-6 else "f8")
         if period > MOST_STEPS * yee.dt:
             raise ValueError(
-                f"The pulse would take {period / yee.dt:.1e} time steps to pass: the cells are tiny "
-                "for so low a frequency. Use larger cells, or solver='integral' or 'fem'."
+                f"The pulse would take {period / yee.dt:.1e} time steps to pass: the cells are "
+                "tiny for so low a frequency. Use larger cells, or solver='integral' or 'fem'."
             )
         both = np.result_type(yee.field, np.complex64)
         placed = np.zeros((*self._inside.shape, runs, len(series)), both)

@@ -107,12 +107,13 @@ class Zone:
 
     def host_matrix(self, k: complex) -> sparse.sparray:
         """The system's matrix when the zone holds only the host, of wavenumber k (rad/m)."""
+        return sparse.csc_array(self._stiffness - k**2 * self._mass - self.boundary(k))
+
+    def boundary(self, k: complex) -> sparse.sparray:
+        """The matrix of ∮ v ∂u/∂n ds, which joins every node of the rim to every other."""
         rows, columns = np.meshgrid(self._rim, self._rim, indexing="ij")
         block = boundary_matrix(k, self.radius, self._trace)
-        outside = sparse.coo_array(
-            (block.ravel(), (rows.ravel(), columns.ravel())), self._mass.shape
-        )
-        return sparse.csc_array(self._stiffness - k**2 * self._mass - outside)
+        return sparse.csr_array((block.ravel(), (rows.ravel(), columns.ravel())), self._mass.shape)
 
 
 def _factorise(matrix: sparse.sparray) -> SuperLU:

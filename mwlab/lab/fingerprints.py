@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from hashlib import sha256
+from itertools import pairwise
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
@@ -82,9 +83,9 @@ def _parts(item: Any, strict: bool) -> list[Any]:
         return [item.co_code, item.co_consts, item.co_names, item.co_varnames, counts]
     if isinstance(item, FunctionType):
         home, cells = item.__globals__.get("__name__"), []
-        for cell in item.__closure__ or ():
+        for name, cell in zip(item.__code__.co_freevars, item.__closure__ or (), strict=True):
             with suppress(ValueError):  # not yet assigned
-                cells.append(cell.cell_contents)
+                cells.append(_as_read(item.__code__, name, cell.cell_contents))
         used = (
             _version(home) if is_library(home) else list(_globals(item.__code__, item.__globals__))
         )
@@ -129,7 +130,7 @@ def _globals(code: CodeType, namespace: dict[str, Any]) -> Iterator[Any]:
                 everything = ModuleType("everything")
                 vars(everything).update(namespace, __name__="everything")
                 yield everything
-            yield namespace.get(name, "built in")
+            yield _as_read(code, name, namespace.get(name, "built in"))
         elif instruction.opname == "IMPORT_NAME":
             level, members = (i.argval for i in instructions[position - 2 : position])
             with suppress(ImportError):
@@ -137,6 +138,17 @@ def _globals(code: CodeType, namespace: dict[str, Any]) -> Iterator[Any]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _globals(constant, namespace)
+
+
+def _as_read(code: CodeType, name: str, value: Any) -> Any:
+    """`value`, unless it is a list that `code` only appends to: a log cannot change a result."""
+    if type(value) is not list:
+        return value
+    pairs = pairwise(dis.get_instructions(code))
+    uses = {(b.opname, str(b.argval)) for a, b in pairs if a.argval == name}
+    return (
+        "a log" if uses and uses <= {("LOAD_ATTR", "append"), ("LOAD_METHOD", "append")} else value
+    )
 
 
 def _version(module: str | None) -> tuple[str | None, str]:

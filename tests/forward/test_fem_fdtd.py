@@ -54,10 +54,9 @@ def test_the_series(solver, limit, case):
 
 
 def test_fdtd_converges_at_second_order():
-    grids = [mw.grid(0.045, cells, centre=(0, 0.02)) for cells in (16, 32, 64)]
-    errors = [series_error("fdtd", *CASES["lossy host"][:-1], grid, refine=1) for grid in grids]
-    assert errors[0] > errors[1] > errors[2]
-    assert np.log2(errors[0] / errors[2]) / 2 > 1.7
+    rod = mw.ring(2, 0.72, 6e9, receivers=12), AIR, mw.Medium(3, 0.05), 0.015, (0, 0)
+    errors = [series_error("fdtd", *rod, mw.grid(0.032, n), refine=1) for n in (17, 34, 68)]
+    assert -np.diff(np.log2(errors)) == pytest.approx(2, abs=0.4)
     assert errors[1] < 0.05  # 30 cells a wavelength
 
 
@@ -184,6 +183,12 @@ def test_fdtd_refuses_a_host_whose_permittivity_rises_with_frequency():
     setup = mw.ring(4, 0.05, [1e9, 2e9], [10, 12], 0.1)
     with pytest.raises(ValueError, match="the host: no passive Debye medium"):
         mw.simulate(mw.phantom(mw.grid(0.01, 5), TUMOUR), setup, "fdtd")
+
+
+def test_fdtd_refuses_a_broad_cole_cole_relaxation_over_a_wide_band():
+    image = mw.phantom(mw.grid(0.001, 2), mw.Medium(4, 0, 50, 80e-12, alpha=0.5))
+    with pytest.raises(ValueError, match="One frequency at a time"):
+        mw.simulate(image, mw.ring(2, 0.05, np.geomspace(1e8, 8e9, 9)), "fdtd")
 
 
 def test_fdtd_says_when_the_fields_still_ring():

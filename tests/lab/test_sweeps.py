@@ -148,6 +148,13 @@ def test_only_new_and_damaged_points_are_computed(tmp_path):
     assert (log.read_text(), table.square.values.tolist()) == ("1 2 1 ", [1, 4])
 
 
+def test_a_list_that_only_logs_the_calls_is_no_change(tmp_path):
+    calls = []
+    for _ in range(2):
+        mw.sweep(lambda n: calls.append(n) or n, {"n": [1, 2]}, store=tmp_path)
+    assert calls == [1, 2]
+
+
 def test_a_result_that_cannot_be_stored_is_still_returned(tmp_path):
     table = failing_sweep(lambda n: mw.Medium(n), {"n": [2]}, store=tmp_path, match="not be stored")
     assert table.value.item() == mw.Medium(2)
@@ -218,6 +225,8 @@ def test_an_interrupt_that_the_function_swallows_leaves_no_half_result(tmp_path)
         "import dataclasses as d\nclass A:\n  k: int = @\nf = d.dataclass(A, slots=True)",
         "import enum\nclass A(enum.Enum):\n  K = @\nf = lambda x: A.K.value",
         "import typing\nclass A(typing.NamedTuple):\n  k: int\na = A(@)\nf = lambda x: a",
+        "L = [@]\nf = lambda x: L.append(x) or [L for _ in x]",
+        "f = (lambda L: lambda x: L.append(x) or [L for _ in x])([@])",
         "K = @\nf = lambda x: globals()['K']",
     ],
 )
