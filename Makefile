@@ -1,12 +1,13 @@
 # Every target sets up .venv first. NOTEBOOK=03 picks one lesson; BENCH=csi picks one benchmark.
 PYTHON ?= python3
 BIN := .venv/bin
+AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: lab test notebooks reproduce bench html test-browser test-install
 
 lab: .venv/installed  ## open the course
-	$(BIN)/jupyter lab notebooks/00_start_here.ipynb --ServerApp.root_dir=.
+	$(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks $(AS_ROOT)
 
 test: .venv/installed  ## lint, types, tests, and every notebook against its stored outputs
 	$(BIN)/ruff check .

@@ -21,7 +21,7 @@ dependencies:
   - pandas>=2.2.2
   - pillow>=10.3
   - pooch>=1.8
-  - pytest-xdist>=3.6
+  - pytest-xdist>=3.6.1
   - pytest>=8.2
   - ruff>=0.6
   - scikit-fem>=10.0

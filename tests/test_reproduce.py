@@ -8,7 +8,8 @@ from nbclient.exceptions import CellExecutionError
 LESSON = """
 from mwlab import lab
 lab.keep(lab.figure()[0], "picture", "Rubæk et al., Fig. 5")
-lab.Ledger("03_a").record("R2", "c", paper="1", ours=lab.size("small", "large"), rule="r", holds=True)
+ledger = lab.Ledger("03_a")
+ledger.record("R2", "c", paper="1", ours=lab.size("small", "large"), rule="r", holds=True)
 """
 
 

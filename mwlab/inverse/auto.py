@@ -51,6 +51,7 @@ def auto(
     waiting = waiting[picks.round().astype(int)]
     unknowns = Unknowns.complex_at(problem, np.exp(np.log(frequency[waiting]).mean()))
     rules = EdgePreserving(unknowns, smoothing, max_iterations, update)
+    tolerance = 1e-3 if problem.starts_from_host else 1e-4  # what is new may be a small part
     history.labels["highest_frequency"] = ("Hz", "highest frequency in use")
 
     def fit(used: Array, weights: Array | None = None) -> Fit:
@@ -59,7 +60,9 @@ def auto(
         if weights is None:  # every frequency counts alike
             weights = 1 / np.sqrt(_power(data)).clip(1e-30)[:, None, None]
         history.parameters["frequencies"] = frequency[used].tolist()
-        return Fit(part, Misfit(data, weights), part.problem.make_solver(tolerance=1e-3), history)
+        return Fit(
+            part, Misfit(data, weights), part.problem.make_solver(tolerance=tolerance), history
+        )
 
     def descend(start: Iterate, gain: float, iterations: int) -> tuple[Iterate, str]:
         rules.begin(start, gain, iterations)
@@ -108,8 +111,7 @@ def _rival_start(current: Iterate) -> Array | None:
     """The best disc as x, if it suggests that `current` sits in a local minimum."""
     unknowns = current.fit.unknowns
     problem, strength = unknowns.problem, (current.x.reshape(2, -1) ** 2).sum(axis=0)
-    from_host = np.allclose(problem.start_permittivity, problem.survey.background[0])
-    if problem.domain.ndim != 2 or not from_host or not strength.any():
+    if problem.domain.ndim != 2 or not problem.starts_from_host or not strength.any():
         return None
     change, misfit = best_disc(problem, strength @ problem.unknown.points / strength.sum())
     if misfit > (2 if current.error > 0.1 else 1) * current.error:

@@ -23,7 +23,6 @@ from mwlab.model.grids import Domain
 
 LARGEST_PERMITTIVITY = 100.0
 LARGEST_FACTORISATION = 3000  # cells in 3-D; larger problems are preconditioned by the diagonal
-CLOSE_ENOUGH = 1e-3  # a relative misfit; the forward solver is asked for no more
 
 
 class TotalVariation:
@@ -83,8 +82,9 @@ class EdgePreserving:
         factors = jacobian.factors
         jacobian.factors = replace(factors, tx=factors.tx.astype("c8"), rx=factors.rx.astype("c8"))
         x = current.x.reshape(2, -1)
-        # While the image explains little, take its scale from a linear estimate.
-        guess = x + cgls(jacobian, residual, 5).reshape(2, -1) if error > 0.7 else x
+        guess = x
+        if error > 0.7 or not x.any():  # too early to tell the image's scale but by a linear fit
+            guess = x + cgls(jacobian, residual, 5).reshape(2, -1)
         squares = (guess**2).sum(axis=0)
         if not squares.any():
             return np.zeros(x.size)
@@ -113,7 +113,7 @@ class EdgePreserving:
         return "converged: no step lowers the cost"
 
     def stop(self, current: Iterate, errors: list[float]) -> str | None:
-        if current.error < CLOSE_ENOUGH:
+        if current.error < current.fit.solver.tolerance:
             return "converged: the data are fitted to the solver's accuracy"
         if self.gain < self.least_gain:
             return "converged: the cost has stopped falling"

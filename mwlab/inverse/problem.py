@@ -73,6 +73,10 @@ class Problem:
         """Which of the (F, T, R) data exist."""
         return np.isfinite(self.scattered)
 
+    @property
+    def starts_from_host(self) -> bool:
+        return np.allclose(self.start_permittivity, self.survey.background[:, None])
+
     def only(self, frequencies: Array) -> "Problem":
         """The problem at some of its frequencies, given by their indices."""
         return replace(

@@ -142,3 +142,14 @@ def test_total_variation_gradient():
     penalty = TotalVariation(cells)
     slope = (penalty.value(x + 1e-6 * p, 0.3) - penalty.value(x - 1e-6 * p, 0.3)) / 2e-6
     assert 2 * np.sum(p.T * (penalty.curvature(x, 0.3) @ x.T)) == pytest.approx(slope, rel=1e-6)
+
+
+def test_a_small_change_to_a_strong_known_object_is_found():
+    grid = mw.grid(0.09, 30, mask_radius=0.03)
+    start = mw.phantom(grid, HOST, [(mw.disc((0, 0), 0.04), mw.Medium(12, 0.5))])
+    truth = mw.paint(start, mw.disc((0.01, 0), 0.006), mw.Medium(30, 1))
+    result = mw.reconstruct(
+        mw.add_noise(mw.simulate(truth, SCAN), snr=60, seed=0), grid, start=start
+    )
+    assert result.residual[0] < 0.1
+    assert lab.image_error(result, truth, 1e9) < 0.7 * lab.image_error(start, truth, 1e9)

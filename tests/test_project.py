@@ -1,0 +1,91 @@
+"""The repository as a whole: environments, layers, notebooks, docs and the ledger."""
+
+import ast
+import doctest
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+
+import mwlab as mw
+from mwlab import lab, linear, phantoms
+from mwlab.inverse.reconstruction import METHODS
+from mwlab.lab.ledger import COLOURS, all_claims
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("[0-9]*.ipynb"))
+PAGES = [ROOT / "README.md", ROOT / "figures" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LAYERS = ["_support", "linear", "model", "phantoms", "forward", "inverse", "io", "lab"]
+
+
+def test_conda_gets_what_pip_gets():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [x for name in ("lab", "dask", "test") for x in project["optional-dependencies"][name]]
+    wanted = {*project["dependencies"], *extras, f"python{project['requires-python']}"}
+    listed = re.findall(r"^  - (\S+>=\S+)$", (ROOT / "environment.yml").read_text(), re.MULTILINE)
+    assert set(listed) == wanted
+    assert project["version"] == mw.__version__
+
+
+def test_imports_run_one_way():
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "mwlab" / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith("mwlab."):
+                    assert node.module.split(".")[1] in LAYERS[: rank + 1], f"{path}: {node.module}"
+
+
+def test_heavy_libraries_are_imported_late():
+    heavy = "{'matplotlib', 'sklearn', 'skfem', 'skrf', 'pooch', 'ipywidgets', 'distributed'}"
+    code = f"import sys, mwlab; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_a_finished_lesson(path):
+    cells = nbformat.read(path, 4).cells
+    code = [cell for cell in cells if cell.cell_type == "code"]
+    outputs = [output for cell in code for output in cell.outputs]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert not any(o.get("name") == "stderr" or o.output_type == "error" for o in outputs)
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert max(len(cell.source.splitlines()) for cell in code) <= 40
+    assert sum("answer" in cell.metadata.get("tags", []) for cell in code) >= 2
+    text = path.read_text(encoding="utf-8")
+    assert len(text) < 1_500_000 and "SIMULATED twin of it" not in text
+    assert not re.search(r"[\s\"'(]/(home|Users|root|tmp|work)/", text)
+    for following in NOTEBOOKS[NOTEBOOKS.index(path) + 1 :][:1]:
+        assert f"({following.name})" in cells[-1].source
+
+
+@pytest.mark.parametrize("path", PAGES + NOTEBOOKS, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    text = path.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\(([\w./-]+\.(?:md|ipynb|png|csv|py))[#)]", text):
+        assert (path.parent / link).exists(), link
+
+
+def test_the_reference_names_every_public_call_and_its_examples_hold(tmp_path, monkeypatch):
+    page = ROOT / "docs" / "reference.md"
+    text = page.read_text(encoding="utf-8")
+    for name in [*mw.__all__, *lab.__all__, *linear.__all__, *phantoms.__all__, *METHODS]:
+        assert re.search(rf"`{name}\b", text), name
+    monkeypatch.chdir(tmp_path)
+    test = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, "reference", None, 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+    assert tried and not failed
+
+
+def test_the_ledger_is_complete_and_the_readme_agrees_with_it():
+    claims, counts = all_claims(), {"R": 8, "Z": 12, "I": 8, "S": 4, "B": 12}
+    assert list(claims.id) == [f"{p}{i + 1}" for p, count in counts.items() for i in range(count)]
+    assert set(claims.verdict) <= set(COLOURS) and (claims != "").all(axis=None)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    for paper in counts:
+        verdicts = list(claims.verdict[claims.id.str.startswith(paper)])
+        row = " | ".join(str(verdicts.count(verdict)) for verdict in COLOURS)
+        assert re.search(rf"\({paper}1–{paper}\d+\) \| {re.escape(row)} \|", readme), paper
