@@ -1,10 +1,11 @@
 """The parts that `auto` gives the Gauss-Newton loop: total variation, within physical bounds.
 
-With e the relative misfit, and TV₀ the total variation of the current image, an iteration lowers
+With r₀ and TV₀ the residual and the total variation of the current image, and e its misfit as a
+share of the start's, an iteration lowers
 
-    e² + λ TV(x) / TV₀,        λ = 1.3 e² / (1 + 8 e).
+    ‖r(x)‖² + λ TV(x) / TV₀,        λ = 1.3 ‖r₀‖² / (1 + 8 e).
 
-That λ follows e² is the idea of multiplicative regularisation (van den Berg, Abubakar and
+That λ follows ‖r₀‖² is the idea of multiplicative regularisation (van den Berg, Abubakar and
 Fokkema). The denominator keeps a poor fit from being smoothed away before it can improve.
 """
 
@@ -64,26 +65,28 @@ class EdgePreserving:
     ) -> None:
         self.cells, self.bounds = unknowns.problem.unknown, _physical_bounds(unknowns)
         self.variation, self.smoothing, self.own = TotalVariation(self.cells), smoothing, own
-        self.left, self.weight, self.delta = iterations, 0.0, 1.0
+        self.left, self.weight, self.delta, self.start_misfit = iterations, 0.0, 1.0, 1.0
 
     @property
     def spent(self) -> bool:
         return self.left <= 0
 
     def begin(self, start: Iterate, gain: float, iterations: int) -> None:
-        """Start a stage, which ends once an iteration lowers the cost by less than `gain` e²."""
+        """Start a stage, which ends once an iteration lowers the cost by less than `gain` ‖r₀‖²."""
         self.least_gain, self.gain, self.stage_length = gain, np.inf, iterations
         _annotate(start)
 
     def update(self, current: Iterate, errors: list[float]) -> Array:
-        jacobian, residual, error = current.jacobian, current.residual, current.error
+        jacobian, residual = current.jacobian, current.residual
         if self.own is not None:
             return self.own(jacobian, residual)
         factors = jacobian.factors
         jacobian.factors = replace(factors, tx=factors.tx.astype("c8"), rx=factors.rx.astype("c8"))
         x = current.x.reshape(2, -1)
-        guess = x
-        if error > 0.7 or not x.any():  # too early to tell the image's scale but by a linear fit
+        if not x.any():
+            self.start_misfit = current.notes["residual"]
+        guess, error = x, current.notes["residual"] / self.start_misfit
+        if error > 0.7:  # too early to tell the image's scale but by a linear fit
             guess = x + cgls(jacobian, residual, 5).reshape(2, -1)
         squares = (guess**2).sum(axis=0)
         if not squares.any():
