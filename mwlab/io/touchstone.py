@@ -116,7 +116,7 @@ def _sections(name: str, lines: list[str]) -> tuple[tuple[str, str], dict[str, s
         line = re.sub('[;"]', " ", line.partition("!")[0]).strip().lower()
         if keyword := re.match(r"\[(.*?)\]\s*(.*)", line):
             section = " ".join(keyword[1].split())
-            keywords[section] = keyword[2][:20]
+            keywords[section] = keyword[2][:8]
         elif line.startswith("#"):
             found = _options(line, f"{name}, line {place}")
             if options not in (None, found):
@@ -124,9 +124,9 @@ def _sections(name: str, lines: list[str]) -> tuple[tuple[str, str], dict[str, s
                     f"{name}, line {place}: a second, different option line. Keep one."
                 )
             options = found
-        elif line and options and section == "network data":
+        elif line.strip(", \t") and options and section == "network data":
             body.lines.append(place)
-            body.rows.append([cell for cell in re.split(r",?\s+|,+$", line) if cell])
+            body.rows.append([cell for cell in re.split(r",?\s+|,+$", line) if cell] or [line])
     if options is None:
         raise ValueError(
             f"{name}, line 1: there is no option line, so the numbers have no unit. If this is a "

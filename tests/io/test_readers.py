@@ -186,12 +186,12 @@ def test_touchstone_as_scikit_rf_writes_it(tmp_path, ports, form, version):
 @pytest.mark.parametrize(
     "content",
     [
-        touchstone(),
+        touchstone() + ",,,\n",
         "A title\n" + touchstone(options="  # ri r 75 s ghz").replace("\n", " \r\n\r\n"),
         touchstone().replace(".", ",").replace(" ", ";"),
         touchstone().replace("e-", "D-").replace("e+", "D+"),
     ],
-    ids=["clean", "title", "european", "fortran"],
+    ids=["empty row", "title", "european", "fortran"],
 )
 def test_untidy_touchstone(tmp_path, content):
     assert_right(mw.read_touchstone(saved(tmp_path, content, "A.S3P", "utf-16")))
