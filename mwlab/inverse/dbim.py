@@ -20,7 +20,7 @@ from mwlab.linear.least_squares import cgls
 Stages = Sequence[Sequence[float]] | None
 Range = tuple[float, float]
 Method = TypeVar("Method", bound=Callable[..., str])
-GOOD_START = 0.3  # a start with a smaller relative misfit needs no low-frequency stage
+POOR_FIT = 0.3  # a relative misfit past which the linearisation is not trusted
 RISE = 1.02  # a misfit this far over the best one, twice running, is divergence
 LONGEST_COLUMN = 2.0  # times the median; cells beside an antenna would otherwise set the step
 PAPER_STEP = 0.001  # μ of L2-ISATCS
@@ -37,7 +37,8 @@ SHARED_SETTINGS = """
     max_iterations, stage_iterations: the most updates in the last stage, and in each earlier one.
     min_gain: stop when an update changes the misfit by less than this fraction; an earlier stage
         ends at three times as much.
-    halvings: how often an update that raises the misfit is halved; the papers never halve.
+    halvings: how often an update that raises the misfit is halved. While the misfit is over 30 %,
+        an update also changes ε by at most half its largest value. 0 does neither, like the papers.
     permittivity_bounds, conductivity_bounds: the range of the image (S/m), at the middle frequency.
     update: your own linear solver, a function (J, r) -> p.
 """
@@ -118,11 +119,11 @@ def dbim_isatcs(
     *,
     form: thresholding.Form = "corrected",
     l0_weight: float | None = None,
-    l2_weight: float = 0.005,
+    l2_weight: float | None = None,
     width: float | None = None,
     step: float = PAPER_STEP,
     threshold: float | None = None,
-    decay: float = 0.04,
+    decay: float = 0.2,
     inner_iterations: int = 100,
     tau: float | None = None,
     stages: Stages = None,
@@ -137,13 +138,18 @@ def dbim_isatcs(
     """DBIM with L2-ISATCS: Azghani, Kosmas and Marvasti, IEEE Antennas Wirel. Propag. Lett., 2015.
 
     form: "printed" is equation (9); "corrected" steps along the true gradient of the cost (2).
-    l0_weight, l2_weight: λ₁ and λ₂. The paper's λ₁ is 1.9; the default is drawn from the data.
+    l0_weight: λ₁, 1.9 in the paper. Default: drawn from the data.
+    l2_weight: λ₂, which the paper omits. Default: what shrinks x by 1 % a step in either form.
     width: σ₀ of the smoothed L0 term, which the paper omits. Default: the first threshold.
     step: μ. J and r are scaled so that the paper's 0.001 is 95 % of the largest stable step.
     threshold: θ(0) of (8), 0.07 in the paper. Default: drawn from the data, as in dbim-imatcs.
-    decay, inner_iterations: α of (8), and the number K of thresholding steps in an update.
+    decay, inner_iterations: α of (8), and the number K of thresholding steps in an update. The
+        paper's α is 0.04; from a threshold as high as our default, that breaks images into spikes.
     """
-    share = max(1 - l2_weight, 0.0) if thresholding.is_printed(form) else 0.5
+    printed = thresholding.is_printed(form)
+    if l2_weight is None:
+        l2_weight = history.parameters["l2_weight"] = 0.005 / (1 if printed else PAPER_STEP)
+    share = max(1 - l2_weight, 0.0) if printed else 0.5
     wanted = share * thresholding.RELAXATION / PAPER_STEP  # ‖J‖² once scaled
     options: dict[str, Any] = {"l0_weight": l0_weight, "l2_weight": l2_weight, "width": width}
     options |= {"form": form, "step": step, "threshold": threshold, "decay": decay}
@@ -186,7 +192,7 @@ class Dbim:
             warn("The starting image lies outside the bounds, and was moved in. Check the bounds.")
         stages = [np.arange(len(frequency))] if self.stages is None else self._chosen(frequency)
         current = begin(stages[0], x)
-        if self.stages is None and current.error > GOOD_START and len(frequency) > 1:
+        if self.stages is None and current.error > POOR_FIT and len(frequency) > 1:
             stages = _octaves(frequency)
             current = begin(stages[0], x)
         history.parameters |= {"stages": [frequency[used] for used in stages], "tau": unknowns.tau}
@@ -203,7 +209,14 @@ class Dbim:
                 record_start=not number,
             )
             if reason.startswith("diverged"):
-                break
+                return reason
+        if reason.startswith("converged") and current.error > POOR_FIT:
+            warn(
+                f"{history.method} stalled at a relative misfit of {current.error:.2f}. Unless the "
+                "data are that noisy, the image is wrong: add a lower frequency, give a better "
+                "start, or widen the bounds."
+            )
+            return "stalled" + reason.removeprefix("converged")
         return reason
 
     def within_bounds(self, solve: UpdateSolver) -> Callable[[Iterate], Array]:
@@ -225,6 +238,10 @@ class Dbim:
         return np.clip(x, *self.limits(x))
 
     def _step(self, current: Iterate, direction: Array, errors: list[float]) -> Iterate:
+        if self.halvings and current.error > POOR_FIT:
+            now = current.fit.unknowns.permittivity(current.x)
+            change = current.fit.unknowns.permittivity(self._project(current.x + direction)) - now
+            direction = direction / max(1, 2 * np.abs(change).max() / np.abs(now).max())
         for halving in range(int(self.halvings) + 1):
             following = current.fit.at(self._project(current.x + direction / 2**halving))
             if following.error <= current.error:
@@ -238,8 +255,9 @@ class Dbim:
             return current.fit.history.diverged("the misfit rises", len(errors))
         if errors[-1] < current.fit.solver.tolerance:
             return "converged: the misfit is as small as the forward solver's error"
-        if not worse[-1] and len(errors) > 1 and abs(errors[-1] / errors[-2] - 1) < self.min_gain:
-            return f"converged: the misfit changes by less than {100 * self.min_gain:g} %"
+        enough = self.min_gain / (3 if errors[-1] > POOR_FIT else 1)
+        if not worse[-1] and len(errors) > 1 and abs(errors[-1] / errors[-2] - 1) < enough:
+            return f"converged: the misfit changes by less than {100 * enough:.2g} %"
         return "reached max_iterations" if spent else None
 
     def _chosen(self, frequency: Array) -> list[Array]:

@@ -17,7 +17,7 @@ from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.thresholding import require_non_negative, squared_norm
 from mwlab.model.media import Medium
 
-ENOUGH = 0.7  # of what a departure of either sign explains, for non-negativity to be kept
+ENOUGH = 0.8  # of what a departure of either sign explains, for non-negativity to be kept
 TRIAL_ITERATIONS = 50  # in that comparison
 SIGNED_SHARE = 0.1  # of both weights, for an object below the start, which is seldom small
 
@@ -55,7 +55,9 @@ def dbim_sparse(
     l2_weight: λ₂, in units of ‖J‖² times the relative misfit. It holds a wide object together.
     inner_iterations: accelerated soft-thresholding (FISTA) steps in an update.
     """
-    require_non_negative(l1_weight=l1_weight, l2_weight=l2_weight, iterations=inner_iterations)
+    require_non_negative(l1_weight=l1_weight, l2_weight=l2_weight)
+    if inner_iterations < 1:
+        raise ValueError(f"inner_iterations must be at least 1, not {inner_iterations}.")
     unknowns = debye_unknowns(problem, tau)
     bounds = Bounds(unknowns, permittivity_bounds, conductivity_bounds)
     non_negative = None if non_negative is None else bool(non_negative)

@@ -6,7 +6,7 @@ except in `l2_isatcs`. Every solver here shares these conventions:
 - `matrix` is A (m, n), real or complex: an array, a sparse matrix or a `LinearOperator`.
 - `data` is b, (m,), or (m, B) for B independent problems. The result is x, (n,) or (n, B).
 - x starts at zero. An iteration costs one product with A and one with Aᴴ.
-- `step` is μ. Its default is a multiple of 1/‖A‖², which takes some 20 more products to find.
+- `step` is μ. Its default is a multiple of 1/‖A‖², which takes some 30 more products to find.
 - `callback(x)` is given each iterate.
 """
 
@@ -157,8 +157,8 @@ def l2_isatcs(
         "printed", equation (9):          (1 − 2λ₂) x + μ (Aᴴ(b − A x) − λ₁ h)
 
     σ starts at `width` (default T₀), and shrinks by 0.8 before each step. `l0_weight` λ₁ defaults
-    to T₀²/2μ, the weight that a threshold T₀ stands for. The default μ is 95 % of the largest
-    stable one, as in `l2_imatcs`.
+    to T₀²/20μ, a tenth of the weight that the threshold already stands for; more gives spiky
+    answers where columns are alike. The default μ is 95 % of the largest stable one.
     """
     require_non_negative(l0_weight=l0_weight, l2_weight=l2_weight, width=width)
     require_non_negative(threshold=threshold, decay=decay)
@@ -169,7 +169,7 @@ def l2_isatcs(
     system = _System(matrix, data, None if step is None else factor * step, *stable)
     mu, level = system.step / factor, system.thresholds(threshold, decay)
     damping = 2 * l2_weight * (1 if is_printed(form) else mu)
-    pull = level(0) ** 2 / 2 if l0_weight is None else mu * l0_weight
+    pull = level(0) ** 2 / 20 if l0_weight is None else mu * l0_weight
     first_width = level(0) if width is None else width
 
     def smooth_and_threshold(z: Array, x: Array, k: int) -> Array:
@@ -199,7 +199,8 @@ def squared_norm(matrix: Any) -> float:
         values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:], -1))
         largest, length = float(values[-1]), float(np.linalg.norm(image))
         bound = length * abs(vectors[-1, -1])  # on the distance to an eigenvalue
-        if length <= 1e-7 * largest or (count > 4 and bound < 1e-2 * largest):
+        # Never stop early: the start may hold very little of the top eigenvector.
+        if length <= 1e-7 * largest or (count >= 14 and bound < 3e-3 * largest):
             break
         beside.append(length)
         previous, vector = vector, image / length

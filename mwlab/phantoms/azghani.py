@@ -75,7 +75,7 @@ def azghani_breast(
         size, apart = TARGETS[scenario]
         size = size if diameter is None else (diameter, diameter)
         centres = target_centres(apart if spacing is None else spacing)
-        targets = [ellipse(centre, np.divide(size, 2)) for centre in centres]
+        targets = [ellipse(centre, (size[0] / 2, size[1] / 2)) for centre in centres]
         if np.linalg.norm(centres, axis=1).max() + max(size) / 2 > inside:
             raise ValueError("The targets reach the skin. Give spacing and diameter in metres.")
         breast = [(disc((0, 0), radius), SKIN), (disc((0, 0), inside), TISSUE)]
