@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from mwlab._support import Array
+from mwlab._support import Array, warn
 from mwlab.inverse.checkpoint import Checkpoint
 from mwlab.inverse.constrained_path import ConstrainedPath
 from mwlab.inverse.gauss_newton import Iterate, UpdateSolver, gauss_newton
@@ -26,6 +26,7 @@ from mwlab.inverse.update_system import (
 
 MOST_LINEAR_ITERATIONS = 1000
 STALLED = 0.1  # a bent path that lowers the cost by less than this share has stalled
+UNEXPLAINED = 0.6  # a run that ends above this relative misfit has not converged
 NEXT_FREQUENCIES = 0.3  # higher frequencies join once an iteration gains less than this share
 LABELS = {
     "frequencies": ("1", "frequencies in the cost, from the lowest"),
@@ -165,7 +166,16 @@ def gn_splsqr(
                 return "converged: the image changed by less than min_change"
         return "max_iterations reached" if number >= max_iterations else None
 
-    return gauss_newton(annotated(current), direction, step, stop, record_start=saved is None)[1]
+    reason = gauss_newton(annotated(current), direction, step, stop, record_start=saved is None)[1]
+    last = history.rows[-1][2]["residual"]
+    settled = reason.startswith("converged") or len(history.rows) > 10
+    if settled and last > max(UNEXPLAINED, target_residual):
+        warn(
+            f"gn-splsqr stalled at a relative misfit of {last:.2f}, so the image explains little. "
+            "Check the calibration, use less smoothing or wider bounds, or add a lower frequency."
+        )
+        return "degenerate: the fit stalled far from the data"
+    return reason
 
 
 def _advance(

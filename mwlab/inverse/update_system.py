@@ -210,7 +210,7 @@ class UpdateSystem(LinearOperator):
         bottom = self.weight * aslinearoperator(self.differences) @ V
         KV = LinearOperator(
             (self.shape[0], 2 * size),
-            lambda c: np.concatenate([c @ top, bottom.matvec(c)]),
+            lambda c: np.concatenate([c.ravel() @ top, bottom.matvec(c.ravel())]),
             lambda u: top @ u[: top.shape[1]] + bottom.rmatvec(u[top.shape[1] :]),
             dtype=float,
         )
@@ -243,7 +243,9 @@ def single_fit(problem: Problem, history: History, pooling: sparse.sparray | Non
     frequency = problem.survey.frequency
     unknowns = Unknowns.complex_at(problem, frequency[len(frequency) // 2], pooling)
     misfit = balanced_misfit(problem.scattered, len(frequency))
-    return Fit(unknowns, misfit, problem.make_solver(tolerance=1e-3), history)
+    # The fields of antennas that only receive enter the Jacobian alone, and may be rougher.
+    in_3d = {"receiver_tolerance": 1e-2, "progress": False} if problem.domain.ndim == 3 else {}
+    return Fit(unknowns, misfit, problem.make_solver(tolerance=1e-3, **in_3d), history)
 
 
 def balanced_misfit(scattered: Array, count: int) -> Misfit:
