@@ -51,7 +51,8 @@ def gn_cgls(
         image is the one before.
     stop_residual: stop when η is below this. Raise it for noisy data. With a starting image it
         is a share of that image's η, or a small tumour in a known breast would never be sought.
-    safeguard: an update's norm is cut to this share of the image's (22); None leaves it.
+    safeguard: an update's norm is cut to this share of the image's (22); None leaves it. If
+        a cut update lowers η, however little, that is not taken for a stall.
     max_iterations: of Gauss-Newton. The paper sets no limit.
     nodes: about how many the parameter mesh has. None makes every cell an unknown.
     data: "log-phase", or "complex" for the plain scattered field of the same antenna pairs.
@@ -69,8 +70,12 @@ def gn_cgls(
     history.labels["cgls_iterations"] = ("1", "CGLS iterations of the update")
     history.labels["step"] = ("1", "share of the update taken")
 
+    shares: list[float] = []
+
     def changes(errors: list[float]) -> Array:
-        return np.diff(errors) / errors[:-1]  # (21)
+        change = np.diff(errors) / errors[:-1]  # (21)
+        held_back = (np.array(shares[: len(change)]) < 1) & (change < 0)
+        return np.where(held_back, -np.inf, change)
 
     def is_late(errors: list[float]) -> bool:
         return bool((changes(errors) > switch_change).any())
@@ -87,6 +92,7 @@ def gn_cgls(
         size = np.linalg.norm(np.concatenate([start.real, start.imag]) + current.x)
         limit, length = np.inf if safeguard is None else safeguard * size, np.linalg.norm(p)
         share = float(limit / length) if length > limit else 1.0  # (22)
+        shares.append(share)
         following = current.fit.at(current.x + share * p)  # (23)
         following.notes["step"] = share
         if update is None:

@@ -56,6 +56,13 @@ def test_the_safeguard_cuts_an_update_to_a_quarter_of_the_image():
     assert "safeguard=0.25" in mw.describe("gn-cgls")
 
 
+def test_short_safeguarded_steps_in_air_are_not_taken_for_a_stall():
+    scan = mw.cylinder_series(mw.ring(12, 0.15, 0.75e9), mw.Medium(8, 0.05), 0.025, (0.01, 0))
+    result = run(scan=scan, grid=mw.grid(0.1, 16, mask_radius=0.05))
+    assert result.step[1] < 1
+    assert result.residual[-1] < 0.03
+
+
 def test_the_filter_smooths():
     images = [run("gn-tikhonov", smoothing=s, max_iterations=2) for s in (0, 1)]
     assert images[1].permittivity.max() < images[0].permittivity.max()
