@@ -142,7 +142,7 @@ def mr_csi(
     """
     require_number("warm_up", warm_up, least=0)
     steps = partial(csi_steps.multiplicative, warm_up=int(warm_up))
-    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
+    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate, warm_up)
     return descend(problem, history, steps, limits, "csi", 0.0)
 
 

@@ -55,7 +55,7 @@ def speckled(point: Point) -> str | None:
     contrast = point.contrast[middle, criterion.free]
     gain, size = (host * (1 + contrast)).imag.clip(min=0), inner(contrast, contrast)
     resolved = abs(2 * problem.survey.wavenumber[middle] * problem.domain.step) ** 2
-    if inner(jumps, jumps) > min(1, 2 * resolved) * size and gain @ gain > 0.1 * size:
+    if inner(jumps, jumps) > min(1, resolved) * size and gain @ gain > 0.1 * size:
         return "the contrast has broken up into speckle, which fits the noise"
     return None
 

@@ -19,7 +19,7 @@ from mwlab.inverse.unknowns import Unknowns
 WEIGHT_SHARE = 0.05  # of ‖G_S w‖²/‖w‖² for the back-propagated currents
 SMOOTHING_LENGTH = 0.004  # in wavelengths of the host
 PATIENCE = 10  # iterations over which the contrast's change is averaged
-POOR_FIT = 0.5  # the relative misfit above which a result earns a warning
+POOR_FIT = 0.25  # the relative misfit above which a result earns a warning
 LABELS = {
     "criterion": ("1", "criterion F"),
     "domain_residual": ("1", "relative misfit of the domain equation"),
@@ -37,6 +37,7 @@ class Limits:
     tolerance: float
     record_every: int
     stop_if_degenerate: bool
+    unsettled: int = 0  # iterations in which the tolerance does not apply
 
     def __post_init__(self) -> None:
         require_number("tolerance", self.tolerance, least=0)
@@ -120,7 +121,7 @@ def _follow(points: Iterator[Point], history: History, limits: Limits, rewarded:
         if number % PATIENCE == 0:
             change = np.inf if earlier is None else np.linalg.norm(point.x - earlier) / PATIENCE
             earlier = point.x
-            if change < limits.tolerance * np.linalg.norm(point.x):
+            if number > limits.unsettled and change < limits.tolerance * np.linalg.norm(point.x):
                 reason = f"settled: the contrast changes by under {limits.tolerance:g} an iteration"
         fault = runaway(point, rewarded)
         lost = fault and (limits.stop_if_degenerate or np.abs(point.x).max() > CEILING)
@@ -132,13 +133,14 @@ def _follow(points: Iterator[Point], history: History, limits: Limits, rewarded:
     if fault := fault or (inflated(point) if rewarded else None) or speckled(point):
         warn(
             f"{history.method} degenerated: {fault}. The result is not an image of the object. "
-            "Use a larger penalty or fewer iterations, or try method='csi-pcg' with its defaults."
+            "Use a larger penalty or fewer iterations, or try another method, such as 'gn-cgls'."
         )
         return f"degenerate: {fault}"
     if number >= PATIENCE and point.terms[0] + point.terms[1] > POOR_FIT**2:
         warn(
             f"{history.method} left much of the data unexplained, so the image is doubtful. Check "
-            "the calibration and that the grid covers the object; or lower the frequency."
+            "the calibration and that the grid covers the object; or run for longer, or lower the "
+            "frequency."
         )
     return reason
 
@@ -176,7 +178,7 @@ def _start(criterion: Criterion, history: History) -> Point:
 
 
 def _empty(problem: Problem, history: History) -> str:
-    if not np.allclose(problem.start_permittivity, problem.survey.background[:, None]):
+    if not problem.starts_from_host:
         raise ValueError(
             "The scattered field is zero, so the tank is empty, but the starting image is not. "
             "Check the calibration, or leave out start."

@@ -12,7 +12,7 @@ from mwlab._support import Array
 from mwlab.inverse.csi_criterion import Point, inner, partwise, ratio
 
 MOST_INNER_STEPS = 50
-WARM = 0.02  # the criterion at which MR-CSI's warm-up ends
+WARM = 0.02  # MR-CSI's warm-up ends at this share of the starting image's misfit
 
 
 class Directions:
@@ -100,8 +100,9 @@ def multiplicative(point: Point, warm_up: int) -> Iterator[Point]:
     F_TV is 1 at the present x, so the currents' step is that of plain CSI.
     """
     plain_steps = alternating(point, exact=False, precondition=True)
+    goal = WARM * (point.value if point.criterion.known.any() else 1)
     for _ in range(warm_up):
-        if point.value < WARM:
+        if point.value < goal:
             break
         yield (point := next(plain_steps))
     criterion, for_currents, for_x = point.criterion, Directions(), Directions()
