@@ -109,15 +109,18 @@ def gn_splsqr(
         }
         store = Checkpoint(checkpoint, fit, settings)
         saved = store.resume()
+    history.parameters["subspace"] = cosines.counts[::-1][: problem.unknown.ndim]
+    history.resolution = fit.solver.step, problem.survey
+    rules = target_residual, min_gain, min_change, max_iterations
     if saved is None:
         current = _with_lowest(1, fit.at(unknowns.zeros()))
         smoothing = default_alpha(current, rough) if smoothing is None else smoothing
+        history.parameters["smoothing"] = smoothing
+    elif finished := _stop_reason(history, *rules):
+        return _judged(finished, history, target_residual)
     else:
         current = _with_lowest(int(history.rows[-1][2]["frequencies"]), fit.at(saved))
-        smoothing = history.parameters["smoothing"]
-    history.parameters["smoothing"] = smoothing
-    history.parameters["subspace"] = cosines.counts[::-1][: problem.unknown.ndim]
-    penalty, notes = Smoothing(rough, smoothing), {}
+    penalty, notes = Smoothing(rough, history.parameters["smoothing"]), {}
 
     def direction(iterate: Iterate, _: list[float]) -> Array:
         system = UpdateSystem(iterate, rough, penalty.weight(iterate))
@@ -156,20 +159,34 @@ def gn_splsqr(
     def stop(iterate: Iterate, _: list[float]) -> str | None:
         if store is not None:
             store.save(iterate.x)
-        number, row = history.rows[-1][0], history.rows[-1][2]
-        if row["residual"] <= target_residual:
-            return "converged: the misfit reached target_residual"
-        if _count(iterate) == every and np.isfinite(row.get("gain", np.nan)):
-            if row["gain"] < min_gain:
-                return "converged: the cost fell by less than min_gain"
-            if row["change"] < min_change:
-                return "converged: the image changed by less than min_change"
-        return "max_iterations reached" if number >= max_iterations else None
+        return _stop_reason(history, *rules)
 
     reason = gauss_newton(annotated(current), direction, step, stop, record_start=saved is None)[1]
+    return _judged(reason, history, target_residual)
+
+
+def _stop_reason(
+    history: History, target: float, min_gain: float, min_change: float, limit: int
+) -> str | None:
+    """The stopping rule. It reads only the history, so a resumed run stops where it would have."""
+    number, _, row = history.rows[-1]
+    if row["residual"] <= target:
+        return "converged: the misfit reached target_residual"
+    if row["frequencies"] == len(history.problem.scattered) and np.isfinite(
+        row.get("gain", np.nan)
+    ):
+        if row["gain"] < min_gain:
+            return "converged: the cost fell by less than min_gain"
+        if row["change"] < min_change:
+            return "converged: the image changed by less than min_change"
+    return "max_iterations reached" if number >= limit else None
+
+
+def _judged(reason: str, history: History, target: float) -> str:
+    """`reason`, unless the run has settled on an image that explains little of the data."""
     last = history.rows[-1][2]["residual"]
     settled = reason.startswith("converged") or len(history.rows) > 10
-    if settled and last > max(UNEXPLAINED, target_residual):
+    if settled and last > max(UNEXPLAINED, target):
         warn(
             f"gn-splsqr stalled at a relative misfit of {last:.2f}, so the image explains little. "
             "Check the calibration, use less smoothing or wider bounds, or add a lower frequency."

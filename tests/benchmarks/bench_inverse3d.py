@@ -37,7 +37,13 @@ EXAMPLES = {
     "realistic_breast": (
         (20, 1105),
         55,
-        {"smoothing": 1e-5, "subspace": (8, 10, 7), "min_change": 0.01, "min_gain": 0},
+        {
+            "smoothing": 1e-5,
+            "subspace": (8, 10, 7),
+            "min_change": 0.01,
+            "min_gain": 0,
+            "max_iterations": 20,
+        },
     ),
 }
 
