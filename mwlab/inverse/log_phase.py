@@ -34,8 +34,8 @@ class Unwrapper:
         detour = legs[0] + legs[1] - legs[2]
         spacing = np.median(distance[:, min(3, len(ranks) - 1)]) + 1e-9
         # One more node, with no shift at all, stands for a ray that misses the object.
-        self._from = np.append(own[once], np.full(count, count))
-        self._to = np.append(other[once], np.arange(count))
+        self._from = np.append(own[once], np.full(count, count)).astype(np.int32)  # for csgraph
+        self._to = np.append(other[once], np.arange(count)).astype(np.int32)
         outermost = detour >= detour.max() - spacing / 2
         to_root = np.where(outermost, spacing, 10 * (spacing + detour.max() - detour))
         self._length = np.append(distance.ravel()[once], to_root) / spacing + 0.1
