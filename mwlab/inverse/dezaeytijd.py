@@ -215,7 +215,7 @@ def _advance(
 
         step = fletcher_search(
             value,
-            lambda step: penalty.gradient(tried[step]) @ path.tangent(step),
+            lambda step: float(penalty.gradient(tried[step]) @ path.tangent(step)),
             flatness=flatness,
             enough=lambda step: _residual(tried[step]) <= target,
         )

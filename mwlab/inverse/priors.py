@@ -48,10 +48,10 @@ def limits(unknowns: Unknowns, permittivity: Bounds | None, conductivity: Bounds
     parts[1] = parts[1][::-1] / unknowns.kinds[1, 1]  # Im ε falls as σ rises
     if unknowns.basis is None:
         return np.hstack(parts)
-    tightest = np.full((2, 2, unknowns.shape[1]), np.inf)
+    tightest = np.full((unknowns.shape[1], 2, 2), np.inf)
     group = sparse.csr_array(unknowns.basis).indices
-    np.minimum.at(tightest, (..., group), np.abs(np.stack(parts, axis=1)))
-    return tightest.reshape(2, -1) * [[-1], [1]]
+    np.minimum.at(tightest, group, np.abs(parts).T)
+    return tightest.transpose(1, 2, 0).reshape(2, -1) * [[-1], [1]]
 
 
 def _departures(

@@ -8,13 +8,14 @@ Franchois (2015).
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from mwlab._support import Array, require_memory
 
-Matrix = Array | LinearOperator
+Matrix = Any  # an array, a sparse matrix or a LinearOperator
 
 
 @dataclass(frozen=True, eq=False)

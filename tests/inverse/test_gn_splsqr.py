@@ -148,6 +148,14 @@ def test_blocks_move_together_and_known_cells_stay(scan):
     assert values.max() > 40
 
 
+def test_a_region_obeys_the_tightest_bound_of_its_cells(scan):
+    ceiling = xr.where(GRID.x > 0.03, 31.0, 60.0)
+    bounds = {"permittivity_bounds": (1, ceiling), "conductivity_bounds": (1.16, 1.2)}
+    result = run(scan, regions=GRID.x > 0, smoothing=0, target_residual=0.99, **bounds)
+    assert 30 < result.permittivity.where(GRID.x > 0).max() <= 31
+    assert result.conductivity.min() >= 1.16 and result.conductivity.max() <= 1.2
+
+
 def test_a_users_update_replaces_splsqr(scan):
     own = run(scan, update=lambda K, y: np.linalg.lstsq(K.dense(), y)[0], max_iterations=2)
     ours = run(scan, linear_tolerance=1e-9, max_iterations=2)
