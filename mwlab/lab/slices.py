@@ -46,12 +46,12 @@ def plot_slices(
     # Margins are set here, in inches: an automatic layout would take longer than the drawing.
     sides = PANEL * np.ptp(ends, axis=1) / np.ptp(ends, axis=1).max()
     widths, row_height = sides[[0, 0, 1]], max(sides[1:])
-    width, height = widths.sum() + 3.3, len(volumes) * (row_height + 0.45) + 0.55
+    width, height = widths.sum() + 3.3, len(volumes) * (row_height + 0.52) + 0.48
     canvas, table = figure(len(volumes), 3, origin=_origin(named), squeeze=False)
     canvas.set_layout_engine("none")
     canvas.set_size_inches(width, height)
     for row, (name, volume) in enumerate(zip(named, volumes, strict=True)):
-        bottom = height - (row + 1) * (row_height + 0.45) + 0.15
+        bottom = height - (row + 1) * (row_height + 0.52) + 0.22
         for column, (normal, plane) in enumerate(PLANES.items()):
             axes, shown = table[row, column], ["xyz".index(axis) for axis in plane]
             left = 0.9 + widths[:column].sum() + 0.7 * column

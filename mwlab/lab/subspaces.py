@@ -75,15 +75,11 @@ def last_system(
             if abs(system.iterate.error / misfit - 1) < 0.05:
                 return system
     result = reconstruct(scan, grid, "gn-splsqr", **settings)
-    keep_last_iterate(result, store)
-    return update_system(scan, grid, iterate_of(result, -2), smoothing=settings["smoothing"])
-
-
-def keep_last_iterate(result: xr.Dataset, store: Path = STORED_ITERATE) -> None:
-    """Write the image from which the last update of `result` began, for `last_system`."""
-    image = iterate_of(result, -2).to_dataarray().transpose("variable", "z", "y", "x")
+    image = iterate_of(result, -2)
+    values = image.to_dataarray().transpose("variable", *domain.dims).astype(np.float32)
     with written_whole(store) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, image=image.astype(np.float32), misfit=result.residual[-2])
+        np.savez_compressed(file, image=values, misfit=result.residual[-2])
+    return update_system(scan, grid, image, smoothing=settings["smoothing"])
 
 
 def draw_spectra(axes: Any, spectra: Mapping[str, Array]) -> None:
@@ -107,14 +103,14 @@ def plot_race(
     errors: Mapping[str, Mapping[str, Array]], table: pd.DataFrame, origin: str
 ) -> Figure:
     """The solvers' errors for each update, above `table`."""
-    canvas, panels = figure(2, len(errors), panel=(5.0, 2.9), origin=origin)
+    canvas, panels = figure(2, len(errors), panel=(4.1, 2.7), origin=origin)
     for axes, (name, curves) in zip(panels[0], errors.items(), strict=True):
-        draw_errors(axes, curves, f"{name} update")
+        draw_errors(axes, curves, f"update: {name}")
     for axes, name in zip(panels[1], errors, strict=True):
         rows = table.loc[name].rename_axis("solver").reset_index()
         titles = [title.replace(" ", "\n", 1) for title in rows.columns]
-        drawn = axes.table(rows.astype(str).values, colLabels=titles, bbox=(0, 0, 1, 1))
+        drawn = axes.table(rows.astype(str).values, colLabels=titles, bbox=(-0.18, 0, 1.18, 1))
         drawn.auto_set_font_size(False)
-        drawn.set_fontsize(8)
+        drawn.set_fontsize(7.5)
         axes.axis("off")
     return canvas
