@@ -96,10 +96,10 @@ def test_bad_files_are_named(tmp_path):
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(ValueError, match="cut short"):
         mw.load(path)
-    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "foreign.nc")
+    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
     with pytest.raises(ValueError, match="not written by"):
         mw.load(tmp_path / "foreign.nc")
-    xr.Dataset(attrs={"mwlab_format": 2}).to_netcdf(tmp_path / "newer.nc")
+    xr.Dataset(attrs={"mwlab_format": 2}).to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
     with pytest.raises(ValueError, match="Upgrade"):
         mw.load(tmp_path / "newer.nc")
     with pytest.raises(FileNotFoundError, match="Create it"):
