@@ -210,13 +210,14 @@ class Dbim:
             )
             if reason.startswith("diverged"):
                 return reason
-        if reason.startswith("converged") and current.error > POOR_FIT:
+        cut_short = self.max_iterations < 10 and not reason.startswith("converged")
+        if current.error > POOR_FIT and not cut_short:
             warn(
                 f"{history.method} stalled at a relative misfit of {current.error:.2f}. Unless the "
                 "data are that noisy, the image is wrong: add a lower frequency, give a better "
                 "start, or widen the bounds."
             )
-            return "stalled" + reason.removeprefix("converged")
+            return "stalled: " + reason.removeprefix("converged: ")
         return reason
 
     def within_bounds(self, solve: UpdateSolver) -> Callable[[Iterate], Array]:
