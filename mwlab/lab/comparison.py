@@ -73,5 +73,6 @@ def plot_cost(table: xr.Dataset, *, origin: str, worst: float = 1.3) -> Figure:
         axes.axhline(1, color="0.5", ls=":")
         axes.set(xscale="log", xlabel=cost, ylabel="error", ylim=(0, 1.06 * worst), title=title)
         axes.set_xlim((80, 6e4) if cost == "products" else (None, None))
+        axes.tick_params(which="minor", labelbottom=False)
     canvas.legend(*axes.get_legend_handles_labels(), loc="outside right center", fontsize=9)
     return canvas
