@@ -234,7 +234,7 @@ def _require(check: Callable[[Any], str | None], **settings: Any) -> None:
 
 
 def _count(value: Any) -> str | None:
-    return None if isinstance(value, Integral) and value > 0 else "a whole number, 1 or more"
+    return None if isinstance(value, Integral) and int(value) > 0 else "a whole number, 1 or more"
 
 
 def _number(value: Any) -> str | None:
