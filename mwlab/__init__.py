@@ -4,10 +4,21 @@ The supported surface is what this module, `mwlab.lab`, `mwlab.linear` and `mwla
 in `__all__`. Deeper modules are there to be read, and may change.
 """
 
-from mwlab._support import MwlabWarning, lazy_names
+from mwlab import lab, linear, phantoms
+from mwlab._support import MwlabWarning
 from mwlab.forward.cylinder import cylinder_series
 from mwlab.forward.simulation import fields, jacobian, jacobian_operator, simulate
+from mwlab.forward.sphere import sphere_series
 from mwlab.inverse.reconstruction import describe, reconstruct
+from mwlab.io.calibration import calibrate
+from mwlab.io.diagnosis import check_scan
+from mwlab.io.examples import example_scan, example_truth
+from mwlab.io.fresnel import read_fresnel
+from mwlab.io.images import read_image
+from mwlab.io.netcdf import load, save
+from mwlab.io.tables import read_positions, read_table
+from mwlab.io.touchstone import read_touchstone
+from mwlab.io.uwcem import read_uwcem
 from mwlab.lab.sweeps import sweep
 from mwlab.model.grids import grid
 from mwlab.model.media import Medium
@@ -22,36 +33,36 @@ __all__ = [
     "MwlabWarning",
     "add_noise",
     "box",
+    "calibrate",
+    "check_scan",
     "cylinder_series",
     "describe",
     "disc",
     "ellipse",
+    "example_scan",
+    "example_truth",
     "fields",
     "grid",
     "jacobian",
     "jacobian_operator",
+    "lab",
+    "linear",
+    "load",
     "paint",
     "phantom",
+    "phantoms",
+    "read_fresnel",
+    "read_image",
+    "read_positions",
+    "read_table",
+    "read_touchstone",
+    "read_uwcem",
     "reconstruct",
     "resample",
     "ring",
+    "save",
     "setup",
     "simulate",
+    "sphere_series",
     "sweep",
 ]
-_HOMES = {
-    "sphere_series": "forward.sphere",
-    "read_fresnel": "io.fresnel",
-    "example_scan": "io.examples",
-    "example_truth": "io.examples",
-    "save": "io.netcdf",
-    "load": "io.netcdf",
-    "read_touchstone": "io.touchstone",
-    "read_table": "io.tables",
-    "read_positions": "io.tables",
-    "read_image": "io.images",
-    "read_uwcem": "io.uwcem",
-    "calibrate": "io.calibration",
-    "check_scan": "io.diagnosis",
-}
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)

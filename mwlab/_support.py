@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
-from importlib import import_module
+from math import inf, isfinite, nan
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -27,6 +28,29 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MwlabWarning, stacklevel=level)
+
+
+def require_numbers(
+    *,
+    least: float = -inf,
+    above: float = -inf,
+    below: float = inf,
+    whole: bool = False,
+    **settings: Any,
+) -> None:
+    """Refuse a setting that is not a finite number within the limits. None passes: it is unset."""
+    for name, value in settings.items():
+        number = float(value) if isinstance(value, Real) else nan
+        fits = (
+            least <= number
+            and above < number < below
+            and (isinstance(value, Integral) or not whole)
+        )
+        if value is not None and not fits:
+            limits = {"at least": least, "above": above, "below": below}
+            wanted = "".join(f", {word} {at:g}" for word, at in limits.items() if isfinite(at))
+            kind = "whole" if whole else "finite"
+            raise ValueError(f"{name} must be a {kind} number{wanted}, not {value!r}.")
 
 
 def thread_count() -> int:
@@ -94,19 +118,6 @@ def progress_bar(title: str, enabled: bool = True, total: int | None = None) -> 
 
     hidden = not enabled or os.environ.get("MWLAB_PROGRESS") == "0"
     return tqdm(desc=title, total=total, disable=hidden, delay=1.0, leave=False)
-
-
-def lazy_names(
-    package: str, homes: dict[str, str]
-) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """A package's `__getattr__` and `__dir__`, which import each name on first use."""
-
-    def find(name: str) -> Any:
-        if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{homes[name]}"), name)
-
-    return find, lambda: sorted({*homes, *vars(sys.modules[package])})
 
 
 @contextmanager

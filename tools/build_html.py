@@ -23,8 +23,8 @@ def page(path: Path) -> str:
     else:
         cells = []
         for cell in nbformat.read(path, 4).cells:
-            if "answer" in cell.metadata.get("tags", []):
-                fold = ("<details><summary>Show the answer</summary>", "</details>")
+            if hidden := {"answer", "check"} & set(cell.metadata.get("tags", [])):
+                fold = (f"<details><summary>Show the {hidden.pop()}</summary>", "</details>")
                 before, after = (new.new_raw_cell(text) for text in fold)
                 cells += [before, cell, after]
             else:

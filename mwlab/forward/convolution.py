@@ -6,6 +6,7 @@ never transform a line that is all padding.
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -102,13 +103,13 @@ def _unfold(parts: Array, axis: int, length: int) -> Array:
     shape[axis] = length
     values = np.empty(shape, parts.dtype)
     first, mirrored = _halves(values, axis)
-    np.add(*parts, out=first)
-    np.subtract(*parts, out=mirrored)
+    np.add(parts[0], parts[1], out=first)
+    np.subtract(parts[0], parts[1], out=mirrored)
     return values
 
 
 def _halves(values: Array, axis: int) -> tuple[Array, Array]:
-    half = (..., slice((values.shape[axis] + 1) // 2), *[slice(None)] * (-1 - axis))
+    half: Any = (..., slice((values.shape[axis] + 1) // 2), *[slice(None)] * (-1 - axis))
     return values[half], np.flip(values, axis)[half]
 
 

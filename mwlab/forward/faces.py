@@ -37,7 +37,7 @@ class Faces:
         margin = int(sharpen)
         above = np.pad(owner, (margin, margin + 1), constant_values=-1)
         sides = np.array([[np.roll(above, 1, 2 - a) for a in range(3)], [above] * 3])
-        self.mask = (sides >= 0).any(axis=0)
+        self.mask = sides.max(axis=0) >= 0
         if sharpen:
             self.mask |= np.any([box for _, box in _neighbours(self.mask)], axis=0)
         self.sides = sides[:, self.mask]  # (2, Q): the cell below and above; −1 is the host

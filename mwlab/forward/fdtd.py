@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from mwlab._support import Array, require_memory, warn
+from mwlab._support import Array, require_memory, require_numbers, warn
 from mwlab.forward.debye import CLOSE_ENOUGH, LOWEST_PERMITTIVITY, Debye, fit_debye
 from mwlab.forward.interface import Solution
 from mwlab.forward.operators2d import SELF_DISTANCE
 from mwlab.forward.pulse import Pulse, in_time
-from mwlab.forward.sampled import SampledSolver, whole_number
+from mwlab.forward.sampled import SampledSolver
 from mwlab.forward.yee import LAYER, Yee
 from mwlab.model.grids import Domain
 from mwlab.model.media import LIGHT_SPEED, wavenumber
@@ -52,12 +52,11 @@ class Fdtd(SampledSolver):
         refine: int | None = None,
         duration: float | None = None,
     ) -> None:
-        if not 0 < tolerance < 1:
-            raise ValueError(f"tolerance must lie between 0 and 1, not {tolerance!r}.")
         if duration is not None and not 0 < duration < 1e-2:
             raise ValueError(f"duration = {duration!r} is no time in seconds: 20 ns is 20e-9.")
         super().__init__(domain, survey, tolerance=tolerance)
-        self.refine, self.duration = whole_number(refine, "refine", 1), duration
+        require_numbers(least=1, whole=True, refine=refine)
+        self.refine, self.duration = refine, duration
         self.pulse = Pulse(survey.frequency)
 
     def prepare(self, permittivity: Array) -> None:

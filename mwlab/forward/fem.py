@@ -14,10 +14,10 @@ from scipy.sparse.linalg import SuperLU, splu
 from scipy.spatial import Delaunay
 from skfem.models.poisson import laplace, mass
 
-from mwlab._support import Array, require_memory
+from mwlab._support import Array, require_memory, require_numbers
 from mwlab.forward.bem import boundary_matrix
 from mwlab.forward.interface import Solution
-from mwlab.forward.sampled import SampledSolver, whole_number
+from mwlab.forward.sampled import SampledSolver
 from mwlab.forward.solvers import cells_a_wavelength
 from mwlab.model.grids import Domain
 from mwlab.model.media import wavenumber
@@ -39,7 +39,8 @@ class FemBem(SampledSolver):
         self, domain: Domain, survey: Survey, *, tolerance: float = 1e-6, nodes: int | None = None
     ) -> None:
         super().__init__(domain, survey, tolerance=tolerance)
-        self.nodes = whole_number(nodes, "nodes", 100)
+        require_numbers(least=100, whole=True, nodes=nodes)
+        self.nodes = nodes
 
     def prepare(self, permittivity: Array) -> None:
         points, side = self.domain.points, self.domain.step

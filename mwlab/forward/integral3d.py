@@ -3,7 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from mwlab._support import Array, in_threads, progress_bar, require_memory, thread_count, warn
+from mwlab._support import (
+    Array,
+    in_threads,
+    progress_bar,
+    require_memory,
+    require_numbers,
+    thread_count,
+    warn,
+)
 from mwlab.forward.faces import Faces
 from mwlab.forward.green import dipole_field
 from mwlab.forward.interface import Jacobian, Solution, Solver
@@ -59,14 +67,18 @@ class Integral3D(Solver):
         super().__init__(domain, survey, tolerance=tolerance)
         self.receiver_tolerance = max(tolerance, receiver_tolerance or 0)
         self._progress = progress
-        _check((tolerance, self.receiver_tolerance), krylov, subdivide, neighbours, max_products)
-        self.krylov, self.max_products = krylov, int(max_products)
-        self.neighbours, self.born, self.recycle = int(neighbours), born, recycle
+        require_numbers(above=0, below=1, receiver_tolerance=receiver_tolerance)
+        require_numbers(least=1, whole=True, subdivide=subdivide, max_products=max_products)
+        require_numbers(least=0, whole=True, neighbours=neighbours)
+        if krylov not in ("gmres", "bicgstab"):
+            raise ValueError(f"There is no krylov={krylov!r}. Choose 'gmres' or 'bicgstab'.")
+        self.krylov, self.max_products = krylov, max_products
+        self.neighbours, self.born, self.recycle = neighbours, born, recycle
         self._dtype = np.complex64 if tolerance >= SINGLE_PRECISION_REACH else np.complex128
         self._positions, self._directions, index = survey.antennas()
         self._tx, self._rx = np.split(index, [len(survey.tx)])
         self._require_memory(subdivide)
-        self.faces = Faces(domain, int(subdivide), sharpen)
+        self.faces = Faces(domain, subdivide, sharpen)
         self.step = self.faces.step
         self._operators = [DomainOperator(k, self.faces, fft) for k in survey.wavenumber]
         shape = len(survey.frequency), len(self._positions), self.faces.size
@@ -209,20 +221,3 @@ class Integral3D(Solver):
 def _rows(fields: Array, index: Array) -> Array:
     """fields[:, index], with no copy where the index counts up from 0."""
     return fields[:, : len(index)] if (index == np.arange(len(index))).all() else fields[:, index]
-
-
-def _check(
-    tolerances: tuple[float, float], krylov: str, subdivide: int, neighbours: int, products: int
-) -> None:
-    if not all(0 < tolerance < 1 for tolerance in tolerances):
-        raise ValueError("A tolerance is a relative residual. Give one between 0 and 1.")
-    if krylov not in ("gmres", "bicgstab"):
-        raise ValueError(f"There is no krylov={krylov!r}. Choose 'gmres' or 'bicgstab'.")
-    counts = (
-        ("subdivide", subdivide, 1),
-        ("neighbours", neighbours, 0),
-        ("max_products", products, 1),
-    )
-    for name, value, least in counts:
-        if not value >= least or value % 1:
-            raise ValueError(f"{name} must be a whole number of at least {least}, not {value}.")

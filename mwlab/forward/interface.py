@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mwlab._support import Array, require_memory
+from mwlab._support import Array, require_memory, require_numbers
 from mwlab.model.grids import Domain
 from mwlab.model.setups import Survey
 
@@ -93,6 +93,7 @@ class Solver(ABC):
     """
 
     def __init__(self, domain: Domain, survey: Survey, *, tolerance: float = 1e-6) -> None:
+        require_numbers(above=0, below=1, tolerance=tolerance)
         self.domain, self.survey, self.tolerance = domain, survey, tolerance
         self.step = domain.step  # m; the solver's own resolution, which may be finer
         self.products = 0  # with the scattering operator, one source each, so far

@@ -86,10 +86,3 @@ class SampledSolver(Solver):
             for a in nudges
             for b in nudges
         ]
-
-
-def whole_number(value: float | None, name: str, least: int) -> int | None:
-    """Check a solver's option, which may be None for "choose for me"."""
-    if value is not None and (isinstance(value, str) or not value >= least or value % 1 != 0):
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return None if value is None else int(value)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mwlab._support import Array, one_blas_thread, warn
+from mwlab._support import Array, one_blas_thread, require_numbers, warn
 from mwlab.forward.solvers import cells_a_wavelength
 from mwlab.inverse.best_disc import best_disc
 from mwlab.inverse.edges import EdgePreserving
@@ -42,8 +42,8 @@ def auto(
 
     `residual` is the misfit at the frequencies then in use, so it can rise when one is added.
     """
-    if not smoothing > 0 or max_iterations < 0:
-        raise ValueError("smoothing must be positive, and max_iterations not negative.")
+    require_numbers(above=0, smoothing=smoothing)
+    require_numbers(least=0, whole=True, max_iterations=max_iterations)
     frequency = problem.survey.frequency
     waiting = _resolved(problem, problem.start_permittivity, np.arange(len(frequency)))
     waiting = waiting if len(waiting) else np.array([0])

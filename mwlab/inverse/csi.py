@@ -7,8 +7,9 @@ estimation of currents and contrast in microwave tomography".
 
 from functools import partial
 
+from mwlab._support import require_numbers
 from mwlab.inverse import csi_steps
-from mwlab.inverse.csi_loop import Limits, descend, require_number
+from mwlab.inverse.csi_loop import Limits, descend
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
 
@@ -80,8 +81,8 @@ def csi_acg(
     max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
     _require_fixed(weight, history.method)
-    require_number("reduction", reduction, above=1)
-    require_number("relaxation", relaxation, above=0, below=2)
+    require_numbers(reduction=reduction, above=1)
+    require_numbers(relaxation=relaxation, above=0, below=2)
     steps = partial(csi_steps.alternated_cg, reduction=reduction, relaxation=relaxation)
     limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
     return descend(problem, history, steps, limits, weight, penalty)
@@ -113,7 +114,7 @@ def csi_pcg(
     max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
     _require_fixed(weight, history.method)
-    require_number("current_scale", current_scale, least=1e-9, below=1e10)
+    require_numbers(current_scale=current_scale, least=1e-9, below=1e10)
     steps = partial(csi_steps.joint_cg, precondition=precondition)
     limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
     return descend(problem, history, steps, limits, weight, penalty, scale=current_scale)
@@ -140,7 +141,7 @@ def mr_csi(
         the factor acts from the start, as published.
     max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
-    require_number("warm_up", warm_up, least=0)
+    require_numbers(warm_up=warm_up, least=0)
     steps = partial(csi_steps.multiplicative, warm_up=int(warm_up))
     limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate, warm_up)
     return descend(problem, history, steps, limits, "csi", 0.0)

@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 
 from mwlab._support import Array
 from mwlab.forward.green import incident_at_receivers
@@ -78,13 +78,13 @@ class Criterion:
         self.incident_intensity = np.sum(np.abs(self.incident) ** 2, axis=1)  # (F, N)
 
         middle = len(k) // 2
-        self.free = np.flatnonzero(problem.unknown.mask[domain.mask])
+        self.free = np.flatnonzero(problem.free)
         self.known = problem.start_permittivity / survey.background[:, None] - 1
         self.known[np.abs(self.known) < 1e-6] = 0  # the host, but for round-off
         self.unit = float(np.abs(survey.background[middle]))  # of x, as a permittivity
         self._to_contrast = self.unit / survey.background[:, None]
         self._dispersion = 1 + 1j * survey.frequency[middle] / survey.frequency[:, None]
-        self.differences = _differences(problem.unknown.mask)
+        self.differences = problem.unknown.differences(edge=False)  # D of (10)
         self.laplacian = (self.differences.T @ self.differences).tocsr().astype(complex)  # DᵀD
         self.neighbours = self.laplacian.diagonal().real
 
@@ -273,16 +273,6 @@ class Point:
         pull = 2 * self.weight * self.domain_error / self.born_energy / criterion.energy
         outwards = pull[:, None] * criterion.incident_intensity * self.contrast
         return self.approximate_gradient - criterion.gather(outwards)
-
-
-def _differences(mask: Array) -> sparse.csr_array:
-    """D of (10): a row with −1 and 1 for each pair of neighbouring cells of the mask."""
-    index = np.cumsum(mask).reshape(mask.shape) - 1
-    across, up = mask[:, :-1] & mask[:, 1:], mask[:-1] & mask[1:]
-    first = np.concatenate([index[:, :-1][across], index[:-1][up]])
-    second = np.concatenate([index[:, 1:][across], index[1:][up]])
-    identity = sparse.eye_array(int(mask.sum()), format="csr")
-    return identity[second] - identity[first]
 
 
 def _source_strength(problem: Problem) -> Array:

@@ -3,12 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from mwlab._support import Array, one_blas_thread, require_memory, warn
+from mwlab._support import Array, one_blas_thread, require_memory, require_numbers, warn
 from mwlab.inverse.csi_criterion import Criterion, Point, inner
 from mwlab.inverse.csi_degeneracy import CEILING, inflated, runaway, speckled
 from mwlab.inverse.csi_steps import back_propagated
@@ -40,11 +38,9 @@ class Limits:
     unsettled: int = 0  # iterations in which the tolerance does not apply
 
     def __post_init__(self) -> None:
-        require_number("tolerance", self.tolerance, least=0)
-        for name, least in (("max_iterations", 0), ("record_every", 1)):
-            require_number(name, getattr(self, name), least=least)
-            if getattr(self, name) % 1:
-                raise ValueError(f"{name} must be a whole number.")
+        require_numbers(tolerance=self.tolerance, least=0)
+        require_numbers(least=0, whole=True, max_iterations=self.max_iterations)
+        require_numbers(least=1, whole=True, record_every=self.record_every)
 
 
 def descend(
@@ -101,19 +97,10 @@ def automatic_penalty(criterion: Criterion) -> float:
     return float(np.sum(automatic_weight(criterion) * lit * cells**2) / criterion.energy)
 
 
-def require_number(
-    name: str, value: Any, *, least: float = -np.inf, above: float = -np.inf, below: float = np.inf
-) -> None:
-    if not isinstance(value, Real) or not (least <= float(value) and above < float(value) < below):
-        bounds = {"at least": least, "above": above, "below": below}
-        wanted = " and ".join(f"{k} {v:g}" for k, v in bounds.items() if np.isfinite(v))
-        raise ValueError(f"{name}={value!r}: give a finite number, {wanted}.")
-
-
 def _follow(points: Iterator[Point], history: History, limits: Limits, rewarded: bool) -> str:
     point, earlier, number = next(points), None, 0
     problem = point.criterion.problem
-    unknowns = Unknowns.complex_at(problem, problem.survey.frequency[len(point.contrast) // 2])
+    unknowns = Unknowns.complex_at(problem, problem.middle_frequency)
     while True:
         if not np.isfinite(point.value) and history.rows:
             return history.diverged("the criterion is no longer finite", 1)
@@ -197,9 +184,9 @@ def _require_fit(
             "its criterion is the integral equation itself. Leave solver out, or use 'gn-cgls'."
         )
     if weight not in ("csi", "auto"):
-        require_number("weight (unless 'csi' or 'auto')", weight, above=0)
+        require_numbers(weight=weight, above=0)
     if penalty != "auto":
-        require_number("penalty (unless 'auto')", penalty, least=0)
+        require_numbers(penalty=penalty, least=0)
     count, sources, receivers = problem.survey.shape
     working = 16.0 * count * problem.domain.size * (24 * sources + 3 * receivers)
     require_memory(working, f"{method} on this scan", "Use fewer cells, antennas or frequencies")

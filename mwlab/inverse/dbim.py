@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mwlab._support import Array, one_blas_thread, warn
+from mwlab._support import Array, one_blas_thread, require_numbers, warn
 from mwlab.inverse.debye import Bounds, debye_unknowns
 from mwlab.inverse.gauss_newton import Fit, Iterate, UpdateSolver, gauss_newton
 from mwlab.inverse.history import History
@@ -179,7 +179,7 @@ class Dbim:
     def run(self, unknowns: Unknowns, history: History, update: Callable[[Iterate], Array]) -> str:
         """Fit the stages in turn, and return the reason why the last one stopped."""
         counts = ("max_iterations", "stage_iterations", "min_gain", "halvings")
-        thresholding.require_non_negative(**{name: getattr(self, name) for name in counts})
+        require_numbers(least=0, **{name: getattr(self, name) for name in counts})
         frequency = unknowns.problem.survey.frequency
 
         def begin(used: Array, x: Array) -> Iterate:

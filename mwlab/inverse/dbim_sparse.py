@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mwlab._support import Array, one_blas_thread
+from mwlab._support import Array, one_blas_thread, require_numbers
 from mwlab.inverse.dbim import Dbim, Range, Stages, with_shared_settings
 from mwlab.inverse.debye import Bounds, debye_unknowns
 from mwlab.inverse.gauss_newton import Iterate, UpdateSolver
@@ -14,7 +14,7 @@ from mwlab.inverse.misfits import stacked
 from mwlab.inverse.problem import Problem
 from mwlab.inverse.scaling import ScaledJacobian, column_lengths
 from mwlab.inverse.unknowns import Unknowns
-from mwlab.linear.thresholding import require_non_negative, squared_norm
+from mwlab.linear.thresholding import squared_norm
 from mwlab.model.media import Medium
 
 ENOUGH = 0.8  # of what a departure of either sign explains, for non-negativity to be kept
@@ -55,7 +55,7 @@ def dbim_sparse(
     l2_weight: λ₂, in units of ‖J‖² times the relative misfit. It holds a wide object together.
     inner_iterations: accelerated soft-thresholding (FISTA) steps in an update.
     """
-    require_non_negative(l1_weight=l1_weight, l2_weight=l2_weight)
+    require_numbers(least=0, l1_weight=l1_weight, l2_weight=l2_weight)
     if inner_iterations < 1:
         raise ValueError(f"inner_iterations must be at least 1, not {inner_iterations}.")
     unknowns = debye_unknowns(problem, tau)
@@ -128,7 +128,7 @@ def _fractions(debye: Unknowns, target: Medium) -> Unknowns:
     if not isinstance(target, Medium):
         raise TypeError("target must be a medium. Write mw.Medium(permittivity, conductivity).")
     problem = debye.problem
-    start = problem.start_permittivity[:, problem.unknown.mask[problem.domain.mask]]
+    start = problem.start_permittivity[:, problem.free]
     usual = np.median(start.real, axis=1) + 1j * np.median(start.imag, axis=1)
     difference = target.at(problem.survey.frequency) - usual
     if np.allclose(difference, 0):

@@ -22,13 +22,8 @@ def debye_unknowns(problem: Problem, tau: float | None) -> Unknowns:
         tau = 0.0 if len(problem.survey.frequency) == 1 else float(start.tau[0]) if own else TAU
     if not 0 <= tau < 1e-3:
         raise ValueError(f"tau = {tau} is no relaxation time in seconds: 17.1 ps is 17.1e-12.")
-    units = np.diag([1.0, split_permittivity(-1j, middle_frequency(problem))[1], 1.0])
+    units = np.diag([1.0, split_permittivity(-1j, problem.middle_frequency)[1], 1.0])
     return Unknowns(problem, units if tau else units[:2], tau=tau)
-
-
-def middle_frequency(problem: Problem) -> float:
-    """The frequency at which a result shows its permittivity and conductivity, in Hz."""
-    return float(problem.survey.frequency[len(problem.survey.frequency) // 2])
 
 
 class Bounds:
@@ -44,7 +39,7 @@ class Bounds:
             if np.shape(pair) != (2,) or not pair[0] < pair[1]:
                 raise ValueError(f"{name}_bounds must be (lowest, highest), not {pair!r}.")
         start, cells = unknowns.problem.start, unknowns.problem.unknown.mask
-        frequency = middle_frequency(unknowns.problem)
+        frequency = unknowns.problem.middle_frequency
         units = unknowns.kinds.diagonal()[:2, None]
         low, high = np.array([permittivity, conductivity], float).T[:, :, None]
         shown = np.array(split_permittivity(start.at(frequency)[cells], frequency))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from mwlab._support import Array, warn
+from mwlab._support import Array, require_numbers, warn
 from mwlab.inverse.checkpoint import Checkpoint
 from mwlab.inverse.constrained_path import ConstrainedPath
 from mwlab.inverse.gauss_newton import Iterate, UpdateSolver, gauss_newton
@@ -86,11 +86,11 @@ def gn_splsqr(
     checkpoint: a file that is rewritten after every iteration. If it exists, the run goes on from
         it. Only the four stopping rules may differ from those of the run that wrote it.
     """
-    numbers = [smoothing or 0, target_residual, min_gain, min_change, max_iterations]
-    if not all(0 <= n < np.inf for n in numbers):
-        raise ValueError("smoothing and the stopping rules must be finite, and not negative.")
-    if not (0 < flatness < 1 and 0 < linear_tolerance < 1):
-        raise ValueError("flatness and linear_tolerance must lie between 0 and 1.")
+    require_numbers(least=0, smoothing=smoothing, target_residual=target_residual)
+    require_numbers(
+        least=0, min_gain=min_gain, min_change=min_change, max_iterations=max_iterations
+    )
+    require_numbers(above=0, below=1, flatness=flatness, linear_tolerance=linear_tolerance)
     if linear_solver not in LINEAR_SOLVERS:
         raise ValueError(f"linear_solver={linear_solver!r}: choose from {LINEAR_SOLVERS}.")
     fit = single_fit(problem, history, pooling(problem.unknown, regions))
@@ -246,6 +246,4 @@ def _count(iterate: Iterate) -> int:
 
 def _residual(iterate: Iterate) -> float:
     """The plain relative misfit, over every frequency."""
-    data = iterate.fit.unknowns.problem.scattered
-    difference = np.nansum(np.abs(data - iterate.solution.scattered) ** 2)
-    return float(np.sqrt(difference / (np.nansum(np.abs(data) ** 2) or 1.0)))
+    return iterate.fit.unknowns.problem.misfit(iterate.solution.scattered)

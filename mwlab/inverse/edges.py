@@ -34,15 +34,7 @@ class TotalVariation:
     """
 
     def __init__(self, cells: Domain) -> None:
-        padded = np.pad(cells.mask, 1)
-        index = np.full(padded.shape, cells.size)
-        index[padded] = np.arange(cells.size)
-        pairs = np.hstack(
-            [[index.ravel(), np.roll(index, 1, a).ravel()] for a in range(cells.ndim)]
-        )
-        ahead, behind = pairs[:, pairs[0] != pairs[1]]
-        picks = sparse.eye_array(cells.size + 1, cells.size, format="csr")
-        self.difference = picks[ahead] - picks[behind]  # (faces, M)
+        self.difference = cells.differences(edge=True)  # (faces, M)
         self.share = abs(self.difference).T / 2  # each cell takes half of each of its faces
 
     def value(self, x: Array, delta: float) -> float:
@@ -132,16 +124,14 @@ class EdgePreserving:
 def _annotate(iterate: Iterate) -> Iterate:
     """Report the plain misfit, which means the same whatever the weights."""
     problem = iterate.fit.unknowns.problem
-    data, computed = problem.scattered[problem.measured], iterate.solution.scattered
-    size = np.linalg.norm(data) or 1.0
-    iterate.notes["residual"] = float(np.linalg.norm(data - computed[problem.measured]) / size)
+    iterate.notes["residual"] = problem.misfit(iterate.solution.scattered)
     iterate.notes["highest_frequency"] = problem.survey.frequency[-1]
     return iterate
 
 
 def _physical_bounds(unknowns: Unknowns) -> tuple[Array, Array]:
     problem = unknowns.problem
-    start = problem.start_permittivity[:, problem.unknown.mask[problem.domain.mask]]
+    start = problem.start_permittivity[:, problem.free]
     loss = (-start.imag / unknowns.weights[:, 1:].imag).min(axis=0)
     lower = [(1 - start.real.min(axis=0)).clip(max=0), np.full(len(loss), -np.inf)]
     upper = [np.maximum(LARGEST_PERMITTIVITY - start.real.max(axis=0), 20), loss.clip(min=0)]

@@ -101,6 +101,4 @@ def gauss_newton(
 
 def _record(iterate: Iterate) -> None:
     fit, columns = iterate.fit, {"residual": iterate.error} | iterate.notes
-    fit.history.record(
-        fit.unknowns.material(iterate.x), iteration=None, **columns
-    )
+    fit.history.record(fit.unknowns.material(iterate.x), iteration=None, **columns)

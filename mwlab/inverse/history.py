@@ -1,6 +1,5 @@
 """The record of a reconstruction, from which the result Dataset is made."""
 
-from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -30,7 +29,6 @@ class History:
         self.origin: str | None = None  # of the data, for the label on every plot
         self.rows: list[tuple[int, Material, dict[str, float]]] = []
         self.labels: dict[str, tuple[str, str]] = {}  # units and long name of a method's columns
-        self.callback: Callable[[History], None] | None = None  # runs after each record
         self.bar = progress_bar(method, progress)
         self.began = perf_counter()
 
@@ -49,8 +47,6 @@ class History:
         self.rows.append((number, image, {"residual": float(residual)} | costs | columns))
         self.bar.set_postfix_str(f"misfit {residual:.3g}", refresh=False)
         self.bar.update(number - max(last, 0))
-        if self.callback is not None:
-            self.callback(self)
 
     def diverged(self, cause: str, rows: int) -> str:
         """Make the best of the last `rows` rows the answer, warn, and return the stop reason."""
@@ -62,8 +58,7 @@ class History:
 
     def result(self, stop_reason: str) -> xr.Dataset:
         """The result of the data model. A dispersive one is shown at the middle frequency."""
-        unknown, frequencies = self.problem.unknown, self.problem.survey.frequency
-        frequency = frequencies[len(frequencies) // 2]
+        unknown, frequency = self.problem.unknown, self.problem.middle_frequency
         numbers, images, rows = zip(*self.rows, strict=True)
         shown = np.array(
             [

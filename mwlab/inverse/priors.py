@@ -34,7 +34,7 @@ def limits(unknowns: Unknowns, permittivity: Bounds | None, conductivity: Bounds
     """The lowest and the highest x, (2, 2P), for Re ε and Im ε at the middle frequency."""
     problem = unknowns.problem
     frequency, cells = problem.survey.frequency, problem.unknown
-    middle = frequency[len(frequency) // 2]
+    middle = problem.middle_frequency
     real, loss = split_permittivity(problem.start.at(middle)[cells.mask], middle)
     slack = SLACK * abs(problem.survey.background[0])
     gain = split_permittivity(1j * slack, frequency[0])[1]

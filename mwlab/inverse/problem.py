@@ -74,6 +74,23 @@ class Problem:
         return np.isfinite(self.scattered)
 
     @property
+    def free(self) -> Array:
+        """Which of the N cells of `domain` are unknown."""
+        return self.unknown.mask[self.domain.mask]
+
+    @property
+    def middle_frequency(self) -> float:
+        """In Hz. A result shows a dispersive image there."""
+        return float(self.survey.frequency[len(self.survey.frequency) // 2])
+
+    def misfit(self, scattered: Array) -> float:
+        """The plain relative misfit of a computed field (F, T, R), over every measured datum."""
+        data = self.scattered[self.measured]
+        return float(
+            np.linalg.norm(data - scattered[self.measured]) / (np.linalg.norm(data) or 1.0)
+        )
+
+    @property
     def starts_from_host(self) -> bool:
         return np.allclose(self.start_permittivity, self.survey.background[:, None])
 

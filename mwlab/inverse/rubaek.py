@@ -4,13 +4,9 @@ Rubæk, Meaney, Meincke and Paulsen, IEEE Trans. Antennas Propag. 55(8), 2320–
 paper's unknown k² is a constant times our ε, and no rule here depends on that constant.
 """
 
-from collections.abc import Callable
-from numbers import Integral, Real
-from typing import Any
-
 import numpy as np
 
-from mwlab._support import Array, warn
+from mwlab._support import Array, require_numbers, warn
 from mwlab.inverse.gauss_newton import Fit, Iterate, UpdateSolver, gauss_newton
 from mwlab.inverse.history import History
 from mwlab.inverse.log_phase import LogPhaseMisfit
@@ -61,12 +57,14 @@ def gn_cgls(
         as does a scan that has none. None means False if transmitters receive too, else True.
     update: your own solver (J, r) -> p, in place of CGLS.
     """
-    _require(_count, early_iterations=early_iterations, late_iterations=late_iterations)
-    _require(_number, switch_change=switch_change, stop_change=stop_change or 0)
-    _require(_size, stop_residual=stop_residual)
-    _require(_positive, safeguard=1 if safeguard is None else safeguard)
+    require_numbers(
+        least=1, whole=True, early_iterations=early_iterations, late_iterations=late_iterations
+    )
+    require_numbers(switch_change=switch_change, stop_change=stop_change)
+    require_numbers(least=0, stop_residual=stop_residual)
+    require_numbers(above=0, safeguard=safeguard)
     mesh, first = _begin(problem, history, nodes, data, calibrated, max_iterations)
-    start = mesh.at_nodes(problem.start_permittivity[0, problem.unknown.mask[problem.domain.mask]])
+    start = mesh.at_nodes(problem.start_permittivity[0, problem.free])
     history.labels["cgls_iterations"] = ("1", "CGLS iterations of the update")
     history.labels["step"] = ("1", "share of the update taken")
 
@@ -142,8 +140,8 @@ def gn_tikhonov(
     nodes, data, calibrated: as for gn-cgls.
     update: your own solver (J, r) -> p, in place of Tikhonov's.
     """
-    _require(_positive, weight=weight, first_step=first_step, last_step=last_step)
-    _require(_size, weight_power=weight_power, smoothing=smoothing)
+    require_numbers(above=0, weight=weight, first_step=first_step, last_step=last_step)
+    require_numbers(least=0, weight_power=weight_power, smoothing=smoothing)
     if smoothing > 1 or np.shape(ramp) != (2,) or not ramp[0] < ramp[1]:
         raise ValueError("smoothing must be at most 1, and ramp two rising iteration numbers.")
     mesh, first = _begin(problem, history, nodes, data, calibrated, max_iterations)
@@ -180,7 +178,7 @@ def _begin(
     max_iterations: int,
 ) -> tuple[CoarseMesh, Iterate]:
     """What both methods share: the parameter mesh, the data, and the first forward solution."""
-    _require(_count, nodes=1 if nodes is None else nodes, max_iterations=max_iterations)
+    require_numbers(least=1, whole=True, nodes=nodes, max_iterations=max_iterations)
     problem.require_2d(history.method)
     frequency = problem.survey.frequency
     if len(frequency) > 1:
@@ -225,25 +223,3 @@ def _judged(last: Iterate, reason: str) -> str:
             f"the image is wrong. {advice}"
         )
     return reason
-
-
-def _require(check: Callable[[Any], str | None], **settings: Any) -> None:
-    for name, value in settings.items():
-        if wanted := check(value):
-            raise ValueError(f"{name} must be {wanted}, not {value!r}.")
-
-
-def _count(value: Any) -> str | None:
-    return None if isinstance(value, Integral) and int(value) > 0 else "a whole number, 1 or more"
-
-
-def _number(value: Any) -> str | None:
-    return None if isinstance(value, Real) and not np.isnan(float(value)) else "a number"
-
-
-def _size(value: Any) -> str | None:
-    return None if not _number(value) and 0 <= value < np.inf else "a number, 0 or more"
-
-
-def _positive(value: Any) -> str | None:
-    return None if not _number(value) and value > 0 else "a positive number"

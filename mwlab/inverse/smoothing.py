@@ -71,16 +71,7 @@ def differences(unknowns: Unknowns) -> sparse.sparray:
     cells, middle = problem.unknown, len(problem.survey.frequency) // 2
     start = problem.start.at(problem.survey.frequency[middle])
     start = np.pad(start, 1, constant_values=problem.survey.background[middle])
-    index = np.pad(cells.expand(np.arange(cells.size), cells.size), 1, constant_values=cells.size)
-    faces = []
-    for axis in range(cells.ndim):
-        ahead = np.roll(index, -1, axis)
-        inner = np.maximum(index, ahead) < cells.size
-        level = np.isclose(start, np.roll(start, -1, axis), rtol=1e-3)
-        faces.append(np.stack([index, ahead])[:, (index != ahead) & (inner | level)])
-    behind, ahead = np.hstack(faces)
-    picks = sparse.eye_array(cells.size + 1, cells.size, format="csr")
-    matrix = picks[ahead] - picks[behind]
+    matrix = cells.differences(edge=start)
     if unknowns.basis is not None:
         matrix = matrix @ unknowns.basis
         matrix = matrix[np.flatnonzero(abs(matrix).sum(axis=1))]  # faces within a region go

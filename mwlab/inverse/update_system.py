@@ -241,7 +241,7 @@ class UpdateSystem(LinearOperator):
 def single_fit(problem: Problem, history: History, pooling: sparse.sparray | None = None) -> Fit:
     """The fit whose unknowns are Re ε and Im ε at the middle frequency."""
     frequency = problem.survey.frequency
-    unknowns = Unknowns.complex_at(problem, frequency[len(frequency) // 2], pooling)
+    unknowns = Unknowns.complex_at(problem, problem.middle_frequency, pooling)
     misfit = balanced_misfit(problem.scattered, len(frequency))
     # The fields of antennas that only receive enter the Jacobian alone, and may be rougher.
     in_3d = {"receiver_tolerance": 1e-2, "progress": False} if problem.domain.ndim == 3 else {}
@@ -267,9 +267,9 @@ def update_system(
     """The system that gn-splsqr, with α = `smoothing`, solves at `image` (default: the start)."""
     problem = Problem.of(scan, grid, start, solver_options=solver_options)
     fit = single_fit(problem, History(problem, "gn-splsqr"))
-    x, frequency = fit.unknowns.zeros(), problem.survey.frequency
+    x = fit.unknowns.zeros()
     if image is not None:
-        middle = frequency[len(frequency) // 2]
+        middle = problem.middle_frequency
         change = Material.of(resample(image, grid)).at(middle) - problem.start.at(middle)
         x = stacked(change[problem.unknown.mask])
     iterate, penalty = fit.at(x), Smoothing(differences(fit.unknowns), smoothing)

@@ -3,7 +3,8 @@
 Names load when first used, so that `import mwlab` does not wait for Matplotlib.
 """
 
-from mwlab._support import lazy_names
+from importlib import import_module
+from typing import Any
 
 _HOMES = {
     "Exercise": "exercises",
@@ -28,4 +29,13 @@ _HOMES = {
     "size": "ledger",
 }
 __all__ = list(_HOMES)
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mwlab.lab' has no attribute {name!r}")
+    return getattr(import_module(f"mwlab.lab.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

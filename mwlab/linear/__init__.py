@@ -1,25 +1,27 @@
 """Linear solvers on plain arrays and operators. Nothing here knows electromagnetics."""
 
-from mwlab._support import lazy_names
+from mwlab.linear.baselines import elastic_net, lasso, omp
+from mwlab.linear.lcurve import l_curve, l_curve_corner
+from mwlab.linear.least_squares import cgls, cgls_iterates, tikhonov, tikhonov_path
+from mwlab.linear.subspace import cosine_basis, splsqr
+from mwlab.linear.thresholding import iht, imatcs, k_sparse_iht, l2_iht, l2_imatcs, l2_isatcs
 
-_HOMES = {
-    "cgls": "least_squares",
-    "cgls_iterates": "least_squares",
-    "tikhonov": "least_squares",
-    "tikhonov_path": "least_squares",
-    "lasso": "baselines",
-    "elastic_net": "baselines",
-    "omp": "baselines",
-    "l_curve": "lcurve",
-    "l_curve_corner": "lcurve",
-    "splsqr": "subspace",
-    "cosine_basis": "subspace",
-    "iht": "thresholding",
-    "k_sparse_iht": "thresholding",
-    "imatcs": "thresholding",
-    "l2_iht": "thresholding",
-    "l2_imatcs": "thresholding",
-    "l2_isatcs": "thresholding",
-}
-__all__ = list(_HOMES)
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+__all__ = [
+    "cgls",
+    "cgls_iterates",
+    "cosine_basis",
+    "elastic_net",
+    "iht",
+    "imatcs",
+    "k_sparse_iht",
+    "l2_iht",
+    "l2_imatcs",
+    "l2_isatcs",
+    "l_curve",
+    "l_curve_corner",
+    "lasso",
+    "omp",
+    "splsqr",
+    "tikhonov",
+    "tikhonov_path",
+]

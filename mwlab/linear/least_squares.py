@@ -5,7 +5,6 @@ A is (m, n): a real or complex array, a sparse matrix or a SciPy `LinearOperator
 
 from collections import deque
 from collections.abc import Iterator
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
-from mwlab._support import Array, require_memory, warn
+from mwlab._support import Array, require_memory, require_numbers, warn
 
 DENSE_ENTRIES = 20_000_000  # `tikhonov` leaves a larger operator unformed, and iterates
 
@@ -36,8 +35,7 @@ def cgls_iterates(A: Any, b: ArrayLike, iterations: int) -> Array:
 
 
 def _cgls_steps(A: Any, b: ArrayLike, iterations: int) -> Iterator[Array]:
-    if not isinstance(iterations, Integral) or iterations < 0:
-        raise ValueError(f"iterations must be a whole number, 0 or more, not {iterations!r}.")
+    require_numbers(least=0, whole=True, iterations=iterations)
     A, residual = checked_system(A, b)
     x = np.zeros(A.shape[1], residual.dtype)
     direction, previous, gain = x, np.inf, 0.0
@@ -117,7 +115,7 @@ def checked_system(A: Any, b: ArrayLike) -> tuple[LinearOperator, Array]:
     if not (issparse(A) or isinstance(A, LinearOperator)):
         A = as_matrix(A)
         if A.ndim != 2 or not A.size or not np.isfinite(A).all():
-            raise ValueError(f"A must be a matrix of finite numbers. Its shape is {A.shape}.")
+            raise ValueError(f"A must be a matrix with no NaN or infinity. Its shape is {A.shape}.")
     b = np.asarray(b)
     if b.shape != A.shape[:1]:
         raise ValueError(f"A has {A.shape[0]} rows, so b needs shape {A.shape[:1]}, not {b.shape}.")

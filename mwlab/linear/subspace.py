@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from mwlab._support import Array, require_memory
+from mwlab._support import Array, require_memory, require_numbers
+from mwlab.linear.least_squares import checked_system
 
 Matrix = Any  # an array, a sparse matrix or a LinearOperator
 
@@ -154,15 +155,10 @@ def _subspace(
 def _checked(
     A: Matrix, b: Array, tolerance: float, max_iterations: int | None
 ) -> tuple[LinearOperator, Array, int]:
-    operator, b = aslinearoperator(A), np.asarray(b)
-    if b.shape != operator.shape[:1] or not np.isfinite(b).all():
-        raise ValueError(f"b must hold {operator.shape[0]} finite numbers, one for each row of A.")
-    if isinstance(A, np.ndarray) and not np.isfinite(A).all():
-        raise ValueError("A holds NaN or infinite values. Leave those rows out.")
-    if not 0 <= tolerance < 1 or (max_iterations or 0) < 0:
-        raise ValueError("Give 0 ≤ tolerance < 1, and no negative max_iterations.")
-    limit = 10 * operator.shape[1] if max_iterations is None else max_iterations
-    return operator, b.astype(np.result_type(b, operator.dtype, float)), limit
+    operator, b = checked_system(A, b)
+    require_numbers(least=0, below=1, tolerance=tolerance)
+    require_numbers(least=0, max_iterations=max_iterations)
+    return operator, b, 10 * operator.shape[1] if max_iterations is None else max_iterations
 
 
 def _unit(vector: Array) -> tuple[Array, float]:

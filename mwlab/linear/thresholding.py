@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import aslinearoperator
 
-from mwlab._support import Array, warn
+from mwlab._support import Array, require_numbers, warn
 
 Callback = Callable[[Array], object] | None
 Form = Literal["corrected", "printed"]
@@ -39,7 +39,7 @@ def iht(
     callback: Callback = None,
 ) -> Array:
     """Iterative hard thresholding (9): x ← H(x + μ Aᴴ(b − A x)). μ defaults to 1/‖A‖²."""
-    require_non_negative(threshold=threshold)
+    require_numbers(least=0, threshold=threshold)
     system = _System(matrix, data, step, 1.0)
     return system.iterate(lambda z, x, k: hard_threshold(z, threshold), iterations, callback)
 
@@ -100,7 +100,7 @@ def l2_iht(
     The "corrected" threshold √(μλ₁(1 + μλ₂)) follows from (20), and never lets the cost rise if
     μ ≤ 1/‖A‖², the default. The "printed" one, √(μλ₁/(1 + μλ₂)) in (22), can. The paper has μ = 1.
     """
-    require_non_negative(l0_weight=l0_weight, l2_weight=l2_weight)
+    require_numbers(least=0, l0_weight=l0_weight, l2_weight=l2_weight)
     system = _System(matrix, data, step, 1.0)
     damping = 1 + system.step * l2_weight
     threshold = (system.step * l0_weight * (1 / damping if is_printed(form) else damping)) ** 0.5
@@ -126,7 +126,7 @@ def l2_imatcs(
     away, x tends to Tikhonov's solution with the weight λ₂/μ. `decay` is α. `threshold` is T₀, and
     defaults to max|μ Aᴴ b|: the largest that lets an entry through, whatever the scale of A and b.
     """
-    require_non_negative(l2_weight=l2_weight, threshold=threshold, decay=decay)
+    require_numbers(least=0, l2_weight=l2_weight, threshold=threshold, decay=decay)
     system = _System(matrix, data, step, RELAXATION)
     level = system.thresholds(threshold, decay)
     return system.iterate(
@@ -160,8 +160,8 @@ def l2_isatcs(
     to T₀²/20μ, a tenth of the weight that the threshold already stands for; more gives spiky
     answers where columns are alike. The default μ is 95 % of the largest stable one.
     """
-    require_non_negative(l0_weight=l0_weight, l2_weight=l2_weight, width=width)
-    require_non_negative(threshold=threshold, decay=decay)
+    require_numbers(least=0, l0_weight=l0_weight, l2_weight=l2_weight, width=width)
+    require_numbers(least=0, threshold=threshold, decay=decay)
     factor = 1 if is_printed(form) else 2
     if factor == 1 and l2_weight >= 1:
         raise ValueError("The printed form diverges unless l2_weight is under 1. Lower it.")
@@ -205,12 +205,6 @@ def squared_norm(matrix: Any) -> float:
         beside.append(length)
         previous, vector = vector, image / length
     return largest
-
-
-def require_non_negative(**settings: float | None) -> None:
-    for name, value in settings.items():
-        if value is not None and not 0 <= value < np.inf:
-            raise ValueError(f"{name} must be a finite number, zero or more, not {value}.")
 
 
 def is_printed(form: str) -> bool:

@@ -133,6 +133,23 @@ class Domain:
             return None
         return sparse.eye_array(self.size, format="csc")[:, columns].tocsr()
 
+    def differences(self, edge: bool | Array) -> sparse.csr_array:
+        """D (faces, N): across each face between chosen cells, the difference of their values.
+
+        With `edge`, the faces to other cells and to the outside count too, against zero. It may
+        be an image, padded by one cell: such a face then counts where that image does not jump.
+        """
+        index = np.pad(self.expand(np.arange(self.size), self.size), 1, constant_values=self.size)
+        faces = []
+        for axis in range(self.ndim):
+            ahead = np.roll(index, -1, axis)
+            tied = np.isclose(edge, np.roll(edge, -1, axis), rtol=1e-3) if np.ndim(edge) else edge
+            inner = np.maximum(index, ahead) < self.size
+            faces.append(np.stack([index, ahead])[:, (index != ahead) & (inner | tied)])
+        behind, ahead = np.hstack(faces)
+        picks = sparse.eye_array(self.size + 1, self.size, format="csr")
+        return picks[ahead] - picks[behind]
+
     def values(self, variable: xr.DataArray, *leading: str) -> Array:
         """A variable of this grid as an array (*leading, [z,] y, x), whatever its own order."""
         if extra := set(variable.dims) - {*leading, *self.dims}:

@@ -1,17 +1,19 @@
 """The objects and antenna arrays of the papers, and generated breasts."""
 
-from mwlab._support import lazy_names
+from mwlab.phantoms.azghani import azghani_breast
+from mwlab.phantoms.barriere import barriere_object
+from mwlab.phantoms.breasts import generate_breast
+from mwlab.phantoms.dezaeytijd import adult_arm, child_arm, realistic_breast, simple_breast
+from mwlab.phantoms.rubaek import rubaek_cylinder, rubaek_phantom
 
-_HOMES = {
-    "rubaek_cylinder": "rubaek",
-    "rubaek_phantom": "rubaek",
-    "adult_arm": "dezaeytijd",
-    "child_arm": "dezaeytijd",
-    "simple_breast": "dezaeytijd",
-    "realistic_breast": "dezaeytijd",
-    "generate_breast": "breasts",
-    "azghani_breast": "azghani",
-    "barriere_object": "barriere",
-}
-__all__ = list(_HOMES)
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+__all__ = [
+    "adult_arm",
+    "azghani_breast",
+    "barriere_object",
+    "child_arm",
+    "generate_breast",
+    "realistic_breast",
+    "rubaek_cylinder",
+    "rubaek_phantom",
+    "simple_breast",
+]

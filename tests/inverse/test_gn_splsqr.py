@@ -175,8 +175,8 @@ def test_an_image_that_explains_nothing_is_reported(scan):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"smoothing": -1}, "not negative"),
-        ({"flatness": 1}, "between 0 and 1"),
+        ({"smoothing": -1}, "at least 0"),
+        ({"flatness": 1}, "above 0, below 1"),
         ({"linear_solver": "gmres"}, "choose from"),
         ({"subspace": (2, 2, 2)}, "2 axes"),
         ({"permittivity_bounds": (1, 20)}, "starting permittivity is 30"),

@@ -83,7 +83,7 @@ def test_cosine_basis_is_the_truncated_dct():
     [
         (lambda: cosine_basis((4, 4), 5), "does not fit"),
         (lambda: cosine_basis((4, 4), (2, 2, 2)), "does not fit"),
-        (lambda: splsqr(np.eye(3), np.ones(2)), "3 finite numbers"),
+        (lambda: splsqr(np.eye(3), np.ones(2)), "needs shape"),
         (lambda: splsqr(np.eye(3) * np.nan, np.ones(3)), "NaN"),
         (lambda: splsqr(np.eye(3), np.ones(3), np.ones((2, 1))), "3 rows"),
         (lambda: splsqr(np.eye(3), np.ones(3), tolerance=-1), "tolerance"),
