@@ -67,12 +67,12 @@ def cells_a_wavelength(permittivity: Array, step: float, survey: Survey) -> Arra
     return 2 * np.pi / (step * wavenumber(largest, survey.frequency).real)
 
 
-def warn_if_coarse(permittivity: Array, step: float, survey: Survey) -> None:
+def warn_if_coarse(permittivity: Array, step: float, survey: Survey, more: str = "") -> None:
     """Warn if cells of side `step` (m) cannot follow the waves in `permittivity` (F, ...)."""
     cells = cells_a_wavelength(permittivity, step, survey)
     if cells.min() < FEWEST_CELLS_A_WAVELENGTH:
         warn(
             f"The grid is too coarse: {cells.min():.1f} cells a wavelength at "
             f"{survey.frequency[cells.argmin()] / 1e9:g} GHz. Use cells of at most "
-            f"{1e2 * step * cells.min():.2g} mm, which gives 10, or a lower frequency."
+            f"{1e2 * step * cells.min():.2g} mm, which gives 10, or a lower frequency.{more}"
         )

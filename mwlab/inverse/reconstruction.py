@@ -68,7 +68,8 @@ def reconstruct(
         history.bar.close()
     if not reason.startswith(("diverged", "degenerate")):
         step, survey = history.resolution
-        warn_if_coarse(history.rows[history.final][1].at(survey.frequency), step, survey)
+        doubt = " If the image's highest values are spurious, check the data and the misfit first."
+        warn_if_coarse(history.rows[history.final][1].at(survey.frequency), step, survey, doubt)
     return history.result(reason)
 
 
