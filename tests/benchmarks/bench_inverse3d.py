@@ -33,7 +33,11 @@ EXAMPLES = {
             "solver_options": {"subdivide": 2, "sharpen": False},
         },
     ),
-    "child_arm": ((10, 345), 85, {"smoothing": 1e-6, "subspace": 8, "max_iterations": 7}),
+    "child_arm": (
+        (10, 345),
+        85,
+        {"smoothing": 1e-6, "subspace": 8, "max_iterations": 7, "flatness": 0.1},
+    ),
     "realistic_breast": (
         (20, 1105),
         55,
