@@ -4,6 +4,7 @@ The picture is an Image widget, not an Output widget: it does not flicker, canno
 twice, and swallows no exception.
 """
 
+import gc
 import inspect
 import os
 from collections.abc import Callable, Iterable
@@ -15,6 +16,7 @@ from typing import Any
 import ipywidgets
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from mwlab.lab.figures import lay_out, png
 
@@ -35,7 +37,7 @@ def explore(draw: Callable[..., Figure], /, **controls: Iterable[Any]) -> ipywid
     @lru_cache(256)
     def render(indices: tuple[int, ...]) -> bytes:
         chosen = {name: options[name][i] for name, i in zip(options, indices, strict=True)}
-        latest[0] = lay_out(draw(**chosen), like=latest[0])
+        latest[0] = lay_out(_without_minor_ticks(draw(**chosen)), like=latest[0])
         return png(latest[0], compression=1)
 
     def redraw(_: object) -> None:
@@ -57,6 +59,10 @@ def explore(draw: Callable[..., Figure], /, **controls: Iterable[Any]) -> ipywid
             moved = [render((*first[:position], end, *first[position + 1 :])) for end in ends]
             if all(other == picture.value for other in moved):
                 raise AssertionError(f"The control {name!r} does not change the picture.")
+    # A full garbage collection stalls a redraw by 0.2 s. Spare it all that is alive by now.
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
     return _Panel([*inputs, message, picture]).add_class("mwlab-widget")
 
 
@@ -79,6 +85,16 @@ class _Panel(ipywidgets.VBox):
     def __repr__(self) -> str:  # stored in the notebook, and shown where no kernel runs
         names = ", ".join(child.description for child in self.children[:-2])
         return f"[Run the notebook to get controls for: {names}]"
+
+
+def _without_minor_ticks(canvas: Figure) -> Figure:
+    """On a long logarithmic axis they carry no labels, and take half the time of drawing."""
+    for axes in canvas.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            limits = axis.get_view_interval()
+            if axis.get_scale() == "log" and max(limits) > 100 * min(limits):
+                axis.set_minor_locator(NullLocator())
+    return canvas
 
 
 def _control(name: str, values: list[Any], default: Any) -> Any:
