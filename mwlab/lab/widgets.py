@@ -16,6 +16,7 @@ from typing import Any
 import ipywidgets
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullLocator
 
 from mwlab.lab.figures import lay_out, png
@@ -37,7 +38,10 @@ def explore(draw: Callable[..., Figure], /, **controls: Iterable[Any]) -> ipywid
     @lru_cache(256)
     def render(indices: tuple[int, ...]) -> bytes:
         chosen = {name: options[name][i] for name, i in zip(options, indices, strict=True)}
-        latest[0] = lay_out(_without_minor_ticks(draw(**chosen)), like=latest[0])
+        canvas = _without_minor_ticks(draw(**chosen))
+        if isinstance(engine := canvas.get_layout_engine(), ConstrainedLayoutEngine):
+            engine.set(w_pad=0.14)  # room for the longer tick labels of other settings
+        latest[0] = lay_out(canvas, like=latest[0])
         return png(latest[0], compression=1)
 
     def redraw(_: object) -> None:
@@ -100,15 +104,15 @@ def _without_minor_ticks(canvas: Figure) -> Figure:
 def _control(name: str, values: list[Any], default: Any) -> Any:
     if len(values) < 2:
         raise ValueError(f"The control {name!r} needs a list of at least two values.")
-    common = {"description": name.replace("_", " "), "style": {"description_width": "130px"}}
+    common = {"description": name.replace("_", " "), "style": {"description_width": "160px"}}
     if all(isinstance(value, Real) and not isinstance(value, bool) for value in values):
         target = default if isinstance(default, Real) else values[len(values) // 2]
         index = min(
             range(len(values)), key=lambda i: values[i] != target and abs(values[i] - target)
         )
         labels = [(f"{value:.6g}" if value % 1 == 0 else f"{value:.3g}", value) for value in values]
-        slider = {"continuous_update": False, "layout": {"width": "480px"}}
+        slider = {"continuous_update": False, "layout": {"width": "510px"}}
         return ipywidgets.SelectionSlider(options=labels, index=index, **slider, **common)
     index = values.index(default) if default in values else 0
-    common["style"] = {"description_width": "130px", "button_width": "auto"}
+    common["style"] = {"description_width": "160px", "button_width": "auto"}
     return ipywidgets.ToggleButtons(options=[str(v) for v in values], index=index, **common)
