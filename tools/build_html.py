@@ -24,9 +24,11 @@ def page(path: Path) -> str:
         cells = []
         for cell in nbformat.read(path, 4).cells:
             if hidden := {"answer", "check"} & set(cell.metadata.get("tags", [])):
-                fold = (f"<details><summary>Show the {hidden.pop()}</summary>", "</details>")
-                before, after = (new.new_raw_cell(text) for text in fold)
-                cells += [before, cell, after]
+                cells += [
+                    new.new_raw_cell(f"@fold {hidden.pop()}@"),
+                    cell,
+                    new.new_raw_cell("@end@"),
+                ]
             else:
                 cells.append(cell)
     exporter = HTMLExporter(exclude_input_prompt=True, exclude_output_prompt=True)
@@ -36,7 +38,8 @@ def page(path: Path) -> str:
     )
     html = re.sub(r'(href="[^":]*)README\.md', r"\1index.html", html)
     html = re.sub(r'(href="[^":]*)\.(?:ipynb|md)(?=["#])', r"\1.html", html)
-    return html.replace("</head>", STYLE, 1)
+    html = re.sub(r"@fold (\w+)@", r"<details><summary>Show the \1</summary>", html)
+    return html.replace("@end@", "</details>").replace("</head>", STYLE, 1)
 
 
 def main() -> None:
