@@ -41,7 +41,7 @@ def test_imports_run_one_way():
 
 def test_heavy_libraries_are_imported_late():
     heavy = "{'matplotlib', 'sklearn', 'skfem', 'skrf', 'pooch', 'ipywidgets', 'distributed'}"
-    code = f"import sys, mwlab; print({heavy} & set(sys.modules))"
+    code = f"import sys; from mwlab import *; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

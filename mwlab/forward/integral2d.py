@@ -47,12 +47,14 @@ class Integral2D(Solver):
         sources = self._tx.max() + 1  # the distinct transmitters come first
 
         def jacobian() -> Jacobian:
-            every = fields
-            if self._incident.shape[1] > sources:
-                every = np.concatenate(
-                    [fields, self._total_fields(contrast, (sources, None))], axis=1
-                )
-            return Jacobian(weight / background[:, 0], every[:, self._tx], every[:, self._rx])
+            sends = self._rx < sources
+            rx = np.empty((len(fields), len(sends), self.domain.size), complex)
+            rx[:, sends] = fields[:, self._rx[sends]]
+            if not sends.all():
+                for f, rest in enumerate(self._total_fields(contrast, (sources, None))):
+                    rx[f, ~sends] = rest[self._rx[~sends] - sources]
+            tx = fields if sources == len(self._tx) else fields[:, self._tx]
+            return Jacobian(weight / background[:, 0], tx, rx)
 
         fields = self._total_fields(contrast, (0, sources))
         currents = weight[:, None, None] * contrast[:, None] * fields

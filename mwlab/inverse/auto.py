@@ -82,13 +82,17 @@ def auto(
         ):
             count = max(1, (frequency[waiting] <= HOP * frequency[used[-1]]).sum())
             used, waiting = np.append(used, waiting[:count]), waiting[count:]
-            current, _ = descend(fit(used).at(current.x), 0.1, 3)
+            x = current.x
+            del current  # each stage's fields go before the next one's come
+            current, _ = descend(fit(used).at(x), 0.1, 3)
         data = problem.scattered[used]
         residual = data - current.solution.scattered
         errors = np.sqrt(_power(residual) / _power(data).clip(1e-60))
         good = errors <= max(UNEXPLAINED, 1.5 * np.median(errors))
         weights = _inverse_errors(residual[good], problem)
-        current, reason = descend(fit(used[good], weights).at(current.x), 0.01, max_iterations)
+        x = current.x
+        del current
+        current, reason = descend(fit(used[good], weights).at(x), 0.01, max_iterations)
     if (misfit := current.notes["residual"]) > DOUBTFUL:
         warn(
             f"The image leaves {misfit:.0%} of the scattered field unexplained, so do not trust "

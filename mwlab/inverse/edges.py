@@ -72,8 +72,9 @@ class EdgePreserving:
         jacobian, residual = current.jacobian, current.residual
         if self.own is not None:
             return self.own(jacobian, residual)
-        factors = jacobian.factors
-        jacobian.factors = replace(factors, tx=factors.tx.astype("c8"), rx=factors.rx.astype("c8"))
+        current.forget_jacobian()  # this update is its one use, and single precision will do
+        single = {name: getattr(jacobian.factors, name).astype("c8") for name in ("tx", "rx")}
+        jacobian.factors = replace(jacobian.factors, **single)
         x = current.x.reshape(2, -1)
         if not x.any():
             self.start_misfit = current.notes["residual"]

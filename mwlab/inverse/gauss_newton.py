@@ -64,6 +64,11 @@ class Iterate:
         slope = fit.misfit.slope(self.solution.scattered)
         return RealJacobian(factors, fit.unknowns.weights, fit.misfit.used, slope, count)
 
+    def forget_jacobian(self) -> None:
+        """Free the memory of the Jacobian. It is computed again if it is asked for."""
+        vars(self).pop("jacobian", None)
+        vars(self.solution).pop("jacobian", None)
+
 
 # Each part is given the relative misfits so far, the current one last.
 Update = Callable[[Iterate, list[float]], Array]  # the search direction

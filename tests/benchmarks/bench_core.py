@@ -24,10 +24,10 @@ def python(code):
 
 
 def figures():
-    ours, theirs = (best_time(lambda m=m: python(f"import {m}"), 5) for m in ("mwlab", "xarray"))
-    yield Figure(
-        "`import mwlab`, with Python's start", ours, "s", 1, None, f"xarray: {theirs:.2f} s"
-    )
+    codes = "import mwlab", "from mwlab import *", "import xarray"
+    bare, whole, xarray = (best_time(lambda code=code: python(code), 3) for code in codes)
+    baseline = f"names load on first use: all of them {whole:.2f} s; xarray alone {xarray:.2f} s"
+    yield Figure("`import mwlab`, with Python's start", bare, "s", at_most=1, baseline=baseline)
 
     for name in filter(find_example, EXAMPLES):
         scan = mw.example_scan(name)
