@@ -4,13 +4,13 @@ from mwlab import lab as lab
 from mwlab import linear as linear
 from mwlab import phantoms as phantoms
 from mwlab._support import MwlabWarning as MwlabWarning
-from mwlab.forward.cylinder import cylinder_series as cylinder_series
+from mwlab.forward.series.cylinder import cylinder_series as cylinder_series
+from mwlab.forward.series.sphere import sphere_series as sphere_series
 from mwlab.forward.simulation import fields as fields
 from mwlab.forward.simulation import jacobian as jacobian
 from mwlab.forward.simulation import jacobian_operator as jacobian_operator
 from mwlab.forward.simulation import simulate as simulate
-from mwlab.forward.sphere import sphere_series as sphere_series
-from mwlab.inverse.check import check_image as check_image
+from mwlab.inverse.checking.check_image import check_image as check_image
 from mwlab.inverse.one_step.locate import locate as locate
 from mwlab.inverse.reconstruction import describe as describe
 from mwlab.inverse.reconstruction import reconstruct as reconstruct

@@ -44,7 +44,7 @@ def test_conda_gets_what_pip_gets():
 
 def test_imports_run_one_way():
     for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "mwlab" / layer).glob("*.py"):
+        for path in (ROOT / "mwlab" / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.ImportFrom) and node.module.startswith("mwlab."):
                     assert node.module.split(".")[1] in LAYERS[: rank + 1], f"{path}: {node.module}"

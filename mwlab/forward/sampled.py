@@ -16,8 +16,8 @@ from scipy import sparse
 
 from mwlab._support import Array, require_memory
 from mwlab.forward.coupling import Coupling
+from mwlab.forward.integral_2d.operators import SELF_DISTANCE, radiated
 from mwlab.forward.interface import Jacobian, Solution, Solver
-from mwlab.forward.operators2d import SELF_DISTANCE, radiated
 from mwlab.model.grids import Domain
 from mwlab.model.media import wavenumber
 from mwlab.model.setups import Survey

@@ -13,9 +13,9 @@ from mwlab.model.media import wavenumber
 from mwlab.model.setups import Survey
 
 SOLVERS = {
-    "integral": {2: "integral2d:Integral2D", 3: "integral3d:Integral3D"},
-    "fem": {2: "fem:FemBem"},
-    "fdtd": {2: "fdtd:Fdtd"},
+    "integral": {2: "integral_2d.solver:Integral2D", 3: "integral_3d.solver:Integral3D"},
+    "fem": {2: "fem_bem.solver:FemBem"},
+    "fdtd": {2: "fdtd_2d.solver:Fdtd"},
 }
 FEWEST_CELLS_A_WAVELENGTH = 6
 

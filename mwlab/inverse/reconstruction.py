@@ -16,18 +16,18 @@ from mwlab.inverse.status import judge
 # A method is a function (problem, history, *, settings with defaults) -> stop reason.
 METHODS = {
     "auto": "auto:auto",
-    "gn-cgls": "rubaek:gn_cgls",
-    "gn-tikhonov": "rubaek:gn_tikhonov",
-    "gn-splsqr": "dezaeytijd:gn_splsqr",
-    "dbim-cgls": "dbim:dbim_cgls",
-    "dbim-imatcs": "dbim:dbim_imatcs",
-    "dbim-isatcs": "dbim:dbim_isatcs",
-    "dbim-sparse": "dbim_sparse:dbim_sparse",
-    "csi": "csi:csi",
-    "csi-acg": "csi:csi_acg",
-    "csi-pcg": "csi:csi_pcg",
-    "mr-csi": "csi:mr_csi",
-    "som": "som:som",
+    "gn-cgls": "rubaek_2007.methods:gn_cgls",
+    "gn-tikhonov": "rubaek_2007.methods:gn_tikhonov",
+    "gn-splsqr": "dezaeytijd_2015.method:gn_splsqr",
+    "dbim-cgls": "azghani_2015.methods:dbim_cgls",
+    "dbim-imatcs": "azghani_2015.methods:dbim_imatcs",
+    "dbim-isatcs": "azghani_2015.methods:dbim_isatcs",
+    "dbim-sparse": "azghani_2015.sparse_departure:dbim_sparse",
+    "csi": "barriere_2009.methods:csi",
+    "csi-acg": "barriere_2009.methods:csi_acg",
+    "csi-pcg": "barriere_2009.methods:csi_pcg",
+    "mr-csi": "barriere_2009.methods:mr_csi",
+    "som": "chen_2010.som:som",
 }
 # Apart, because programs loop over METHODS to rank the iterative methods by their cost.
 ONE_STEP_METHODS = {

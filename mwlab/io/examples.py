@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mwlab.forward.green import incident_at_receivers
-from mwlab.forward.integral2d import Integral2D
+from mwlab.forward.integral_2d.solver import Integral2D
 from mwlab.forward.simulation import simulate
 from mwlab.io import radar_phantom
 from mwlab.io.fresnel import fresnel_setup, measured_pairs, read_fresnel

@@ -21,7 +21,7 @@ from bench_eispy2d import FREQUENCY, plane_waves, run_eispy2d
 from timing import Figure
 
 import mwlab as mw
-from mwlab.lab.contrasts import contrast, contrast_error
+from mwlab.lab.reproductions.barriere import contrast, contrast_error
 from mwlab.model.resampling import resample
 
 METRE = 4e8 / FREQUENCY  # of the original

@@ -9,9 +9,9 @@ from timing import Figure, best_time
 import mwlab as mw
 from mwlab import phantoms
 from mwlab._support import one_blas_thread
-from mwlab.forward.faces import Faces
-from mwlab.forward.marching import FluxSystem
-from mwlab.forward.operators3d import DomainOperator
+from mwlab.forward.integral_3d.faces import Faces
+from mwlab.forward.integral_3d.marching import FluxSystem
+from mwlab.forward.integral_3d.operators import DomainOperator
 from mwlab.model.grids import Domain
 
 SIDES = (24, 32, 40, 48, 64)

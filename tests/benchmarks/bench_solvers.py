@@ -5,7 +5,7 @@ from timing import Figure, best_time
 
 import mwlab as mw
 from mwlab import phantoms
-from mwlab.forward.fem import FemBem
+from mwlab.forward.fem_bem.solver import FemBem
 from mwlab.model.grids import Domain
 from mwlab.model.images import Material
 from mwlab.model.setups import Survey

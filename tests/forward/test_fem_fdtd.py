@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy import special
 
 import mwlab as mw
-from mwlab.forward.bem import outward_slope
-from mwlab.forward.debye import Debye, fit_debye
-from mwlab.forward.fem import Zone
-from mwlab.forward.integral2d import Integral2D
+from mwlab.forward.fdtd_2d.debye import Debye, fit_debye
+from mwlab.forward.fdtd_2d.yee import LAYER, Yee
+from mwlab.forward.fem_bem.boundary import outward_slope
+from mwlab.forward.fem_bem.solver import Zone
+from mwlab.forward.integral_2d.solver import Integral2D
 from mwlab.forward.solvers import make_solver
-from mwlab.forward.yee import LAYER, Yee
 from mwlab.model.grids import Domain
 from mwlab.model.media import wavenumber
 from mwlab.model.setups import Survey

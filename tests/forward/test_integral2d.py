@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mwlab as mw
-from mwlab.forward import integral2d
-from mwlab.forward.operators2d import MATRICES_ARE_FASTER, DomainOperator
+from mwlab.forward.integral_2d import solver as integral2d
+from mwlab.forward.integral_2d.operators import MATRICES_ARE_FASTER, DomainOperator
 from mwlab.model.grids import Domain
 
 HOST, TARGET = mw.Medium(30, 1.163), mw.Medium(50, 1.6)

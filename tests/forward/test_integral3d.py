@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mwlab as mw
-from mwlab.forward.faces import Faces
 from mwlab.forward.green import dipole_field
-from mwlab.forward.integral3d import Integral3D
-from mwlab.forward.operators3d import DomainOperator, green_kernel
+from mwlab.forward.integral_3d.faces import Faces
+from mwlab.forward.integral_3d.operators import DomainOperator, green_kernel
+from mwlab.forward.integral_3d.solver import Integral3D
 from mwlab.model.grids import Domain
 from mwlab.model.setups import Survey
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 import mwlab as mw
 from mwlab import lab, linear
-from mwlab.inverse.edges import TotalVariation
+from mwlab.inverse.auto.total_variation import TotalVariation
 from mwlab.io.examples import EXAMPLES, find_example
 from mwlab.model.grids import Domain
 

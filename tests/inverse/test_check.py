@@ -6,8 +6,8 @@ import xarray as xr
 
 import mwlab as mw
 from mwlab import lab
+from mwlab.inverse.checking.linearised import LinearInversion
 from mwlab.inverse.history import start_of
-from mwlab.inverse.linearised import LinearInversion
 from mwlab.inverse.problem import Problem
 from mwlab.lab.comparison import plot_gallery
 from mwlab.lab.figures import png
@@ -183,7 +183,9 @@ def test_an_image_that_fits_the_noise_is_doubted():
 def test_when_the_search_doubts_its_own_image_the_runner_up_is_shown(fatty, monkeypatch):
     scan, truth, _ = fatty
     unsure = truth.assign_attrs(status="doubtful", warnings=["Another image is as good."])
-    monkeypatch.setattr("mwlab.inverse.check.reconstruct", lambda *given, **settings: unsure)
+    monkeypatch.setattr(
+        "mwlab.inverse.checking.check_image.reconstruct", lambda *given, **settings: unsure
+    )
     report = mw.check_image(truth, scan)
     assert report.status == "doubtful" and "Another image is as good" in report.summary
     assert report.difference > 0.5

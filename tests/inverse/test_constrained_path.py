@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mwlab.inverse.constrained_path import ConstrainedPath
-from mwlab.inverse.line_search import SUFFICIENT, fletcher_search
+from mwlab.inverse.dezaeytijd_2015.constrained_path import ConstrainedPath
+from mwlab.inverse.dezaeytijd_2015.line_search import SUFFICIENT, fletcher_search
 
 
 @given(st.floats(1, 80), st.floats(-1e6, 1e6), st.floats(0, 1e6))

@@ -218,7 +218,7 @@ def test_long_tight_and_degenerate_runs_keep_double_precision(
         seen.append(point.currents.dtype)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("mwlab.inverse.csi_steps.current_step", interrupt)
+    monkeypatch.setattr("mwlab.inverse.barriere_2009.steps.current_step", interrupt)
     with pytest.warns(mw.MwlabWarning, match="interrupted"):
         mw.reconstruct(scan, GRID, "csi", **settings)
     assert seen == [precision]

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mwlab as mw
-from mwlab.inverse import csi_steps
-from mwlab.inverse.csi_criterion import Criterion, partwise
+from mwlab.inverse.barriere_2009 import steps as csi_steps
+from mwlab.inverse.barriere_2009.criterion import Criterion, partwise
 from mwlab.inverse.problem import Problem
 
 HOST = mw.Medium(10, 0.2)

@@ -1,14 +1,13 @@
-
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
 import mwlab as mw
-from mwlab.inverse.dbim_sparse import fista
-from mwlab.inverse.scaling import column_lengths
+from mwlab.inverse.azghani_2015.column_scaling import column_lengths
+from mwlab.inverse.azghani_2015.sparse_departure import fista
 from mwlab.io.examples import find_example
 from mwlab.lab import image_error
-from mwlab.lab.resolution import departure, dip_ratio
+from mwlab.lab.reproductions.azghani import departure, dip_ratio
 from mwlab.phantoms import azghani_breast
 from mwlab.phantoms.azghani import TUMOUR
 

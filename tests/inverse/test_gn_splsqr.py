@@ -8,10 +8,10 @@ import xarray as xr
 
 import mwlab as mw
 from mwlab import phantoms
-from mwlab.inverse import update_system as systems
+from mwlab.inverse.dezaeytijd_2015 import update_system as systems
+from mwlab.inverse.dezaeytijd_2015.smoothing import Smoothing
+from mwlab.inverse.dezaeytijd_2015.update_system import update_system
 from mwlab.inverse.gauss_newton import Fit
-from mwlab.inverse.smoothing import Smoothing
-from mwlab.inverse.update_system import update_system
 
 HOST, TARGET = mw.Medium(30, 1.163), mw.Medium(45, 1.5)
 GRID = mw.grid((0.07, 0.06), 14)

@@ -7,8 +7,8 @@ import mwlab as mw
 from mwlab.inverse.gauss_newton import Fit
 from mwlab.inverse.history import History
 from mwlab.inverse.log_phase import LogPhaseMisfit
-from mwlab.inverse.meshes import CoarseMesh
 from mwlab.inverse.problem import Problem
+from mwlab.inverse.rubaek_2007.coarse_mesh import CoarseMesh
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.model.grids import Domain
 

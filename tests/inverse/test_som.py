@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mwlab as mw
-from mwlab.inverse.csi_criterion import Criterion
+from mwlab.inverse.barriere_2009.criterion import Criterion
+from mwlab.inverse.chen_2010.som import SignalSubspace
 from mwlab.inverse.problem import Problem
-from mwlab.inverse.som import SignalSubspace
 from mwlab.io.examples import find_example
-from mwlab.lab.contrasts import contrast, contrast_error
+from mwlab.lab.reproductions.barriere import contrast, contrast_error
 
 GRID = mw.grid(0.1, 16)
 SERIES = mw.cylinder_series(mw.ring(24, 0.2, 3e9), mw.Medium(2), 0.03, (0.01, 0))

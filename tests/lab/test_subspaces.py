@@ -5,8 +5,8 @@ import pytest
 
 import mwlab as mw
 from mwlab import linear
-from mwlab.inverse.update_system import update_system
-from mwlab.lab import subspaces
+from mwlab.inverse.dezaeytijd_2015.update_system import update_system
+from mwlab.lab.reproductions import dezaeytijd as subspaces
 
 GRID = mw.grid((0.04, 0.03, 0.02), 4)
 SETTINGS = {"smoothing": 1e-3, "max_iterations": 2, "target_residual": 0}

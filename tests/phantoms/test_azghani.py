@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mwlab as mw
-from mwlab.lab.resolution import departure, dip_ratio
+from mwlab.lab.reproductions.azghani import departure, dip_ratio
 from mwlab.phantoms import azghani_breast
 from mwlab.phantoms.azghani import TISSUE, TUMOUR
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mwlab.lab.contrasts import contrast
+from mwlab.lab.reproductions.barriere import contrast
 from mwlab.phantoms import barriere_object
 
 

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from mwlab._support import Array, one_blas_thread, require_numbers
 from mwlab.forward.solvers import cells_a_wavelength
+from mwlab.inverse.auto.best_disc import best_disc as best_disc
 from mwlab.inverse.auto.rivals import (
     MEND,
     find_rivals,
@@ -20,8 +21,7 @@ from mwlab.inverse.auto.rivals import (
     relative_noise,
 )
 from mwlab.inverse.auto.starts import phase_shift
-from mwlab.inverse.best_disc import best_disc as best_disc
-from mwlab.inverse.edges import EdgePreserving
+from mwlab.inverse.auto.total_variation import EdgePreserving
 from mwlab.inverse.gauss_newton import Fit, Iterate, UpdateSolver
 from mwlab.inverse.history import History
 from mwlab.inverse.misfits import Misfit

@@ -11,10 +11,10 @@ import numpy as np
 
 from mwlab._support import Array, noting_warnings
 from mwlab.forward.solvers import cells_a_wavelength
+from mwlab.inverse.auto.best_disc import best_disc
 from mwlab.inverse.auto.coarse import coarsened, moved, thinned
 from mwlab.inverse.auto.starts import blends, cycle_hops, index_change, phase_shift, plain_starts
-from mwlab.inverse.best_disc import best_disc
-from mwlab.inverse.edges import EdgePreserving
+from mwlab.inverse.auto.total_variation import EdgePreserving
 from mwlab.inverse.gauss_newton import Fit
 from mwlab.inverse.history import History
 from mwlab.inverse.misfits import Misfit

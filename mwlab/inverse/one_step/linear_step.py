@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from mwlab._support import Array, one_blas_thread, require_numbers
 from mwlab.forward.green import incident_at_receivers
-from mwlab.forward.operators2d import DomainOperator
+from mwlab.forward.integral_2d.operators import DomainOperator
 from mwlab.inverse.gauss_newton import Fit, Iterate
 from mwlab.inverse.history import History
 from mwlab.inverse.log_phase import Unwrapper

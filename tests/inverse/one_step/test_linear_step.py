@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import mwlab as mw
-from mwlab.forward.operators2d import DomainOperator, radiated
+from mwlab.forward.integral_2d.operators import DomainOperator, radiated
 from mwlab.inverse.one_step import weight
 from mwlab.model.grids import Domain
 from mwlab.model.media import complex_permittivity, wavenumber

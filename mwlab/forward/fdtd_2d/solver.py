@@ -12,12 +12,12 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from mwlab._support import Array, require_memory, require_numbers, warn
-from mwlab.forward.debye import CLOSE_ENOUGH, LOWEST_PERMITTIVITY, Debye, fit_debye
+from mwlab.forward.fdtd_2d.debye import CLOSE_ENOUGH, LOWEST_PERMITTIVITY, Debye, fit_debye
+from mwlab.forward.fdtd_2d.pulse import Pulse, in_time
+from mwlab.forward.fdtd_2d.yee import LAYER, Yee
+from mwlab.forward.integral_2d.operators import SELF_DISTANCE
 from mwlab.forward.interface import Solution
-from mwlab.forward.operators2d import SELF_DISTANCE
-from mwlab.forward.pulse import Pulse, in_time
 from mwlab.forward.sampled import SampledSolver
-from mwlab.forward.yee import LAYER, Yee
 from mwlab.model.grids import Domain
 from mwlab.model.media import LIGHT_SPEED, wavenumber
 from mwlab.model.setups import Survey

@@ -12,11 +12,11 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from mwlab._support import Array, in_threads, memory_limit, require_memory
 from mwlab.forward.interface import Jacobian
+from mwlab.inverse.dezaeytijd_2015.smoothing import Smoothing, differences
 from mwlab.inverse.gauss_newton import Fit, Iterate
 from mwlab.inverse.history import History
 from mwlab.inverse.misfits import Misfit, stacked
 from mwlab.inverse.problem import Problem
-from mwlab.inverse.smoothing import Smoothing, differences
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.subspace import LinearSolution, cosine_basis, normal_bicgstab, splsqr
 from mwlab.model.images import Material

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mwlab._support import Array
-from mwlab.forward.debye import Debye
+from mwlab.forward.fdtd_2d.debye import Debye
 from mwlab.model.media import EPS0, LIGHT_SPEED
 
 LAYER = 10  # cells of CPML on each side

@@ -7,9 +7,9 @@ from itertools import chain
 import numpy as np
 
 from mwlab._support import Array, one_blas_thread, require_memory, require_numbers, warn
-from mwlab.inverse.csi_criterion import Criterion, Point, inner
-from mwlab.inverse.csi_degeneracy import CEILING, inflated, runaway, speckled
-from mwlab.inverse.csi_steps import back_propagated
+from mwlab.inverse.barriere_2009.criterion import Criterion, Point, inner
+from mwlab.inverse.barriere_2009.degeneracy import CEILING, inflated, runaway, speckled
+from mwlab.inverse.barriere_2009.steps import back_propagated
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
 from mwlab.inverse.unknowns import Unknowns

@@ -21,7 +21,7 @@ from scipy import fft, sparse
 
 from mwlab._support import Array
 from mwlab.forward.green import incident_at_receivers
-from mwlab.forward.operators2d import DomainOperator, radiated
+from mwlab.forward.integral_2d.operators import DomainOperator, radiated
 from mwlab.inverse.problem import Problem
 
 

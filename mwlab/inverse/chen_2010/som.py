@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from mwlab._support import Array, require_memory, require_numbers
-from mwlab.inverse.csi_criterion import (
+from mwlab.inverse.barriere_2009.criterion import (
     Criterion,
     Point,
     inner,
@@ -20,8 +20,8 @@ from mwlab.inverse.csi_criterion import (
     power_by_cell,
     ratio,
 )
-from mwlab.inverse.csi_loop import Limits, descend
-from mwlab.inverse.csi_steps import WARM, Directions, current_step
+from mwlab.inverse.barriere_2009.loop import Limits, descend
+from mwlab.inverse.barriere_2009.steps import WARM, Directions, current_step
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
 

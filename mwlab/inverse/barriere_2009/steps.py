@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from mwlab._support import Array
-from mwlab.inverse.csi_criterion import Point, inner, partwise, ratio, times
+from mwlab.inverse.barriere_2009.criterion import Point, inner, partwise, ratio, times
 
 MOST_INNER_STEPS = 50
 LONGEST = 1e6  # directions, over their gradients; in a cycle they would grow until they overflow

@@ -6,8 +6,8 @@ import numpy as np
 
 from mwlab._support import Array, in_threads, memory_limit, require_memory, warn
 from mwlab.forward.coupling import FEWER_WAVES, Coupling
+from mwlab.forward.integral_2d.operators import SELF_DISTANCE, DomainOperator, radiated
 from mwlab.forward.interface import Jacobian, Solution, Solver
-from mwlab.forward.operators2d import SELF_DISTANCE, DomainOperator, radiated
 from mwlab.linear.block import basis_bytes, solve_block
 from mwlab.model.grids import Domain
 from mwlab.model.setups import Survey

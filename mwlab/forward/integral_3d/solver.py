@@ -12,11 +12,16 @@ from mwlab._support import (
     thread_count,
     warn,
 )
-from mwlab.forward.faces import Faces
 from mwlab.forward.green import dipole_field
+from mwlab.forward.integral_3d.faces import Faces
+from mwlab.forward.integral_3d.marching import (
+    SINGLE_PRECISION_REACH,
+    FluxSystem,
+    combine,
+    most_alike,
+)
+from mwlab.forward.integral_3d.operators import DomainOperator
 from mwlab.forward.interface import Jacobian, Solution, Solver
-from mwlab.forward.marching import SINGLE_PRECISION_REACH, FluxSystem, combine, most_alike
-from mwlab.forward.operators3d import DomainOperator
 from mwlab.linear.bicgstab import norm
 from mwlab.model.grids import Domain
 from mwlab.model.setups import Survey

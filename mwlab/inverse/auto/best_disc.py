@@ -7,7 +7,7 @@ found first, with the a_n left free, and then every size and material can be tri
 import numpy as np
 
 from mwlab._support import Array
-from mwlab.forward.cylinder import coefficients
+from mwlab.forward.series.cylinder import coefficients
 from mwlab.inverse.problem import Problem
 from mwlab.model.shapes import coverage, disc
 

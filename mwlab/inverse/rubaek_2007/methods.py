@@ -12,9 +12,9 @@ from mwlab._support import Array, require_numbers, warn
 from mwlab.inverse.gauss_newton import Fit, Iterate, UpdateSolver, gauss_newton
 from mwlab.inverse.history import History
 from mwlab.inverse.log_phase import LogPhaseMisfit
-from mwlab.inverse.meshes import CoarseMesh
 from mwlab.inverse.misfits import Misfit
 from mwlab.inverse.problem import Problem
+from mwlab.inverse.rubaek_2007.coarse_mesh import CoarseMesh
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.least_squares import cgls, tikhonov
 

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mwlab._support import Array, one_blas_thread, require_numbers, warn
-from mwlab.inverse.debye import Bounds, debye_unknowns
+from mwlab.inverse.azghani_2015.column_scaling import ScaledJacobian, column_lengths
+from mwlab.inverse.azghani_2015.debye_unknowns import Bounds, debye_unknowns
 from mwlab.inverse.gauss_newton import Fit, Iterate, UpdateSolver, gauss_newton
 from mwlab.inverse.history import History
 from mwlab.inverse.misfits import Misfit
 from mwlab.inverse.problem import Problem
-from mwlab.inverse.scaling import ScaledJacobian, column_lengths
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear import thresholding
 from mwlab.linear.least_squares import cgls

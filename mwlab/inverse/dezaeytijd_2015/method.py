@@ -8,21 +8,21 @@ import numpy as np
 import xarray as xr
 
 from mwlab._support import Array, require_numbers
-from mwlab.inverse.checkpoint import Checkpoint
-from mwlab.inverse.constrained_path import ConstrainedPath
-from mwlab.inverse.gauss_newton import Iterate, UpdateSolver, gauss_newton
-from mwlab.inverse.history import History
-from mwlab.inverse.line_search import fletcher_search
-from mwlab.inverse.priors import Bounds, limits, pooling
-from mwlab.inverse.problem import Problem
-from mwlab.inverse.smoothing import Smoothing, default_alpha, differences
-from mwlab.inverse.update_system import (
+from mwlab.inverse.dezaeytijd_2015.checkpoint import Checkpoint
+from mwlab.inverse.dezaeytijd_2015.constrained_path import ConstrainedPath
+from mwlab.inverse.dezaeytijd_2015.line_search import fletcher_search
+from mwlab.inverse.dezaeytijd_2015.priors import Bounds, limits, pooling
+from mwlab.inverse.dezaeytijd_2015.smoothing import Smoothing, default_alpha, differences
+from mwlab.inverse.dezaeytijd_2015.update_system import (
     LINEAR_SOLVERS,
     Cosines,
     UpdateSystem,
     balanced_misfit,
     single_fit,
 )
+from mwlab.inverse.gauss_newton import Iterate, UpdateSolver, gauss_newton
+from mwlab.inverse.history import History
+from mwlab.inverse.problem import Problem
 
 MOST_LINEAR_ITERATIONS = 1000
 STALLED = 0.1  # a bent path that lowers the cost by less than this share has stalled

@@ -10,8 +10,8 @@ from mwlab._support import Array, keeping_warning_filters, noting_warnings, one_
 from mwlab.forward.interface import Solution
 from mwlab.forward.solvers import FEWEST_CELLS_A_WAVELENGTH, cells_a_wavelength
 from mwlab.inverse.auto.rivals import find_rivals
+from mwlab.inverse.checking.linearised import LinearInversion
 from mwlab.inverse.history import start_of
-from mwlab.inverse.linearised import LinearInversion
 from mwlab.inverse.misfits import stacked
 from mwlab.inverse.noise import noise_rms
 from mwlab.inverse.problem import Problem, require_same_cells

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from scipy.sparse.linalg import LinearOperator
 
 from mwlab._support import Array, written_whole
+from mwlab.inverse.dezaeytijd_2015.update_system import UpdateSystem, update_system
 from mwlab.inverse.reconstruction import reconstruct
-from mwlab.inverse.update_system import UpdateSystem, update_system
 from mwlab.lab.figures import figure
 from mwlab.model.grids import Domain
 

@@ -7,7 +7,7 @@ below therefore asks for something that no honest object does.
 import numpy as np
 
 from mwlab._support import Array
-from mwlab.inverse.csi_criterion import Point, inner
+from mwlab.inverse.barriere_2009.criterion import Point, inner
 
 DARK = 0.1  # a field this far under the incident one has vanished
 CEILING = 1e8  # a contrast beyond every material's; no run goes on from here

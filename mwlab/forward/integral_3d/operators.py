@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from mwlab._support import Array
-from mwlab.forward.convolution import ByFft, ByMatrices
-from mwlab.forward.faces import Faces
+from mwlab.forward.integral_3d.convolution import ByFft, ByMatrices
+from mwlab.forward.integral_3d.faces import Faces
 
 LONGEST_MATRIX_SIDE = 100  # cells; up to here a transform is faster as a matrix than as an FFT
 # A second difference of a wave falls short by (kh)²/20, averaged over the directions of travel.

@@ -7,7 +7,7 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from mwlab._support import Array, require_memory
-from mwlab.forward.debye import Debye, terms
+from mwlab.forward.fdtd_2d.debye import Debye, terms
 from mwlab.model.media import wavenumber
 
 

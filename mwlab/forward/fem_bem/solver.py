@@ -15,7 +15,7 @@ from scipy.spatial import Delaunay
 from skfem.models.poisson import laplace, mass
 
 from mwlab._support import Array, require_memory, require_numbers
-from mwlab.forward.bem import boundary_matrix
+from mwlab.forward.fem_bem.boundary import boundary_matrix
 from mwlab.forward.interface import Solution
 from mwlab.forward.sampled import SampledSolver
 from mwlab.forward.solvers import cells_a_wavelength

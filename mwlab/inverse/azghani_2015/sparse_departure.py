@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mwlab._support import Array, one_blas_thread, require_numbers
-from mwlab.inverse.dbim import Dbim, Range, Stages, with_shared_settings
-from mwlab.inverse.debye import Bounds, debye_unknowns
+from mwlab.inverse.azghani_2015.column_scaling import ScaledJacobian, column_lengths
+from mwlab.inverse.azghani_2015.debye_unknowns import Bounds, debye_unknowns
+from mwlab.inverse.azghani_2015.methods import Dbim, Range, Stages, with_shared_settings
 from mwlab.inverse.gauss_newton import Iterate, UpdateSolver
 from mwlab.inverse.history import History
 from mwlab.inverse.misfits import stacked
 from mwlab.inverse.problem import Problem
-from mwlab.inverse.scaling import ScaledJacobian, column_lengths
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.thresholding import squared_norm
 from mwlab.model.media import Medium

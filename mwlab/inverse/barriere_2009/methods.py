@@ -8,8 +8,8 @@ estimation of currents and contrast in microwave tomography".
 from functools import partial
 
 from mwlab._support import require_numbers
-from mwlab.inverse import csi_steps
-from mwlab.inverse.csi_loop import Limits, descend
+from mwlab.inverse.barriere_2009 import steps as csi_steps
+from mwlab.inverse.barriere_2009.loop import Limits, descend
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
 

@@ -1,0 +1,1 @@
+"""Finite elements inside a circle, and boundary elements outside it."""

@@ -1,0 +1,1 @@
+"""The 2-D integral equation, by the method of moments."""

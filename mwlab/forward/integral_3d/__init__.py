@@ -1,0 +1,1 @@
+"""The 3-D vector integral equation, in the flux density."""

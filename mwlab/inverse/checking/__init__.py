@@ -1,0 +1,1 @@
+"""Whether an image, made by whatever method, deserves trust."""

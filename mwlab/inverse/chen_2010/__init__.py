@@ -1,0 +1,1 @@
+"""Chen, IEEE Trans. Geosci. Remote Sens., 2010: `som`."""

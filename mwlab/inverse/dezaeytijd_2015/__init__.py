@@ -1,0 +1,1 @@
+"""De Zaeytijd and Franchois, Int. J. Antennas Propag., 2015: `gn-splsqr`."""

@@ -1,0 +1,1 @@
+"""Rubæk et al., IEEE Trans. Antennas Propag., 2007: `gn-cgls` and `gn-tikhonov`."""

@@ -1,0 +1,1 @@
+"""Measures and plots that serve one paper's reproduction, and nothing else."""
