@@ -17,6 +17,11 @@ settings.register_profile("mwlab", derandomize=True, deadline=None, max_examples
 settings.load_profile("mwlab")
 
 
+def is_evidence(notebook):
+    """Whether it is a reproduction: stored at the paper's size, and run here at a small one."""
+    return notebook.parent.name == "reproductions"
+
+
 @cache
 def runs_on_a_twin(notebook):
     """Whether a notebook asks for a measurement that this machine does not have."""
@@ -27,7 +32,7 @@ def runs_on_a_twin(notebook):
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.suffix == ".ipynb" and runs_on_a_twin(item.path):
+        if item.path.suffix == ".ipynb" and (is_evidence(item.path) or runs_on_a_twin(item.path)):
             item.options["check"] = False  # its assertions still run
 
 
@@ -35,7 +40,8 @@ def pytest_terminal_summary(terminalreporter, config):
     reports = terminalreporter.stats.get("passed", [])
     files = sorted({report.nodeid.split("::")[0] for report in reports})
     for name in files:
-        if name.endswith(".ipynb") and runs_on_a_twin(config.rootpath / name):
+        path = config.rootpath / name
+        if path.suffix == ".ipynb" and not is_evidence(path) and runs_on_a_twin(path):
             terminalreporter.write_line(
                 f"{name} ran on simulated twins, so its outputs were not compared. "
                 "Set MWLAB_DATA to the measurements to compare them (docs/data.md)."

@@ -1,4 +1,4 @@
-"""Run the notebooks: to refresh their stored outputs, or at the papers' sizes to fill figures/.
+"""Run the lessons to store their outputs, or the reproductions at the papers' sizes.
 
 python tools/run_notebooks.py refresh [NAME ...]
 python tools/run_notebooks.py reproduce [NAME ...]
@@ -6,28 +6,28 @@ python tools/run_notebooks.py reproduce [NAME ...]
 
 import argparse
 import os
-import shutil
 import sys
 import tempfile
 import time
-from base64 import b64decode
-from io import BytesIO
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
+import gallery
 import nbformat
-import pandas as pd
 from nbclient import NotebookClient
-from PIL import Image
-from PIL.PngImagePlugin import PngInfo
+
+from mwlab._support import memory_limit, thread_count, written_whole
 
 ROOT = Path(__file__).resolve().parents[1]
-FIGURES = ROOT / "figures"
-PAPERS = "RZISB"  # the first letters of the claims' ids, in the order of the course
+WORK = ROOT / "build" / "reproduce"  # each notebook's new pictures, and its remembered runs
+SLOWEST = ("06", "05")  # started first, so that the others fill the time beside them
+BYTES_A_NOTEBOOK = 5e9
+# One thread a notebook: its times and its rounding are then the same whatever runs beside it.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def find(names: list[str]) -> list[Path]:
-    """The lessons whose names begin with one of `names`; all, if there are none."""
-    every = sorted((ROOT / "notebooks").glob("[0-9]*.ipynb"))
+def named(every: list[Path], names: list[str]) -> list[Path]:
+    """The notebooks whose names begin with one of `names`; all, if there are none."""
     for name in names:
         if not any(path.name.startswith(Path(name).stem) for path in every):
             sys.exit(
@@ -36,10 +36,23 @@ def find(names: list[str]) -> list[Path]:
     return [p for p in every if not names or p.name.startswith(tuple(Path(n).stem for n in names))]
 
 
-def evidence(lesson: Path) -> Path:
-    """The notebook that fills the gallery for a lesson: its reproduction, or else itself."""
-    reproduction = lesson.parent / "reproductions" / lesson.name
-    return reproduction if reproduction.exists() else lesson
+def find(names: list[str]) -> list[Path]:
+    """The lessons of these names or numbers."""
+    return named(sorted(ROOT.glob("notebooks/[0-9]*.ipynb")), names)
+
+
+def evidence(names: list[str]) -> list[Path]:
+    """What fills figures/: the named reproductions, those to which a named lesson links, and the
+    named lessons that mark a picture of their own."""
+    reproductions = sorted(ROOT.glob("notebooks/reproductions/*.ipynb"))
+    found = set()
+    for path in named(find([]) + reproductions, names):
+        text = path.read_text(encoding="utf-8")
+        if path in reproductions or '"gallery": {' in text:
+            found.add(path)
+        else:
+            found.update(other for other in reproductions if f"(reproductions/{other.name}" in text)
+    return sorted(found, key=lambda path: ((*SLOWEST, path.name[:2]).index(path.name[:2]), path))
 
 
 def execute(path: Path, **environment: str) -> nbformat.NotebookNode:
@@ -53,71 +66,69 @@ def execute(path: Path, **environment: str) -> nbformat.NotebookNode:
     return notebook
 
 
-def refresh(path: Path) -> None:
-    """Store a notebook's outputs at classroom size."""
-    notebook = execute(path, MWLAB_FIGURES="")
+def store(notebook: nbformat.NotebookNode, path: Path) -> None:
+    """Write a notebook with nothing in it that belongs to this machine or this kernel."""
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         for output in cell.get("outputs", []):  # a widget without its kernel shows only an error
             output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
-    nbformat.write(notebook, path)
+    with written_whole(path) as draft:
+        nbformat.write(notebook, draft)
 
 
-def reproduce(path: Path) -> None:
-    """Replace one notebook's pictures and claims, once it has run to its end."""
-    number = path.stem[:2]
-    with tempfile.TemporaryDirectory() as folder:
-        save_marked_pictures(execute(path, MWLAB_FIGURES=folder), Path(folder))
-        for old in FIGURES.glob(f"{number}_*.png"):
-            old.unlink()
-        for picture in Path(folder).glob("*.png"):
-            shutil.copyfile(picture, FIGURES / f"{number}_{picture.name}")
-        if (Path(folder) / "claims.csv").exists():
-            merge_claims(read_claims(Path(folder)), FIGURES)
-    write_gallery(FIGURES)
+def refresh(path: Path) -> None:
+    """Store a lesson's outputs."""
+    store(execute(path, MWLAB_FIGURES=""), path)
 
 
-def save_marked_pictures(notebook: nbformat.NotebookNode, folder: Path) -> None:
-    """A lesson gives the gallery a cell's picture by the metadata gallery={name:, caption:}."""
+def run_at_full_size(path: Path, folder: Path) -> nbformat.NotebookNode:
+    """Run a notebook, which leaves its pictures, its claims and its long runs in `folder`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for old in [*folder.glob("*.png"), *folder.glob("claims.csv")]:
+        old.unlink()
+    return execute(path, MWLAB_FIGURES=str(folder), **ONE_THREAD)
+
+
+def publish(notebook: nbformat.NotebookNode, path: Path, folder: Path) -> None:
+    """Replace one notebook's pictures, claims and outputs with those of a finished run."""
+    figures = ROOT / "figures"
+    gallery.save_marked_pictures(notebook, folder)
+    gallery.replace_pictures(path.stem[:2], folder, figures)
+    gallery.write_page(evidence([]), figures)
+    if not (folder / "claims.csv").exists():
+        return
+    claims = gallery.read_claims(folder)
     for cell in notebook.cells:
-        if mark := cell.metadata.get("gallery"):
-            text = PngInfo()
-            text.add_text("Description", mark["caption"])
-            with Image.open(BytesIO(b64decode(cell.outputs[-1].data["image/png"]))) as picture:
-                picture.save(folder / f"{mark['name']}.png", pnginfo=text, optimize=True)
+        if "verdicts" in cell.metadata.get("tags", []):
+            cell.source = gallery.verdict_table(claims)
+    store(notebook, path)
+    changed = gallery.merge_claims(claims, figures)
+    for row in claims.itertuples():
+        print(f"{row.id:4} {row.verdict:15} {row.claim}\n{'':20} {row.ours}")
+    if changed:
+        print(f"New verdicts on {', '.join(changed)}: reread what {path.name} says of them.")
 
 
-def read_claims(folder: Path) -> pd.DataFrame:
-    return pd.read_csv(folder / "claims.csv", dtype=str, keep_default_na=False)
-
-
-def merge_claims(claims: pd.DataFrame, folder: Path) -> None:
-    """Put `claims` in place of their notebook's rows in the folder's ledger."""
-    if (folder / "claims.csv").exists():
-        old = read_claims(folder)
-        claims = pd.concat([old[~old.notebook.isin(claims.notebook)], claims])
-    order = claims.id.map(lambda id: (PAPERS.find(id[0]), len(id), id)).to_numpy().argsort()
-    claims.iloc[order].to_csv(folder / "claims.csv", index=False, lineterminator="\n")
-
-
-def write_gallery(folder: Path) -> None:
-    """README.md, from the captions that the pictures carry."""
-    lines = [
-        "# Gallery",
-        "The papers' figures as we reproduce them, at the papers' sizes. `make reproduce` writes\n"
-        "this page, the pictures and [claims.csv](claims.csv), which holds every verdict.",
-    ]
-    for notebook in find([]):
-        if pictures := sorted(folder.glob(f"{notebook.stem[:2]}_*.png")):
-            lines.append(
-                f"## [{notebook.stem}](../{evidence(notebook).relative_to(ROOT).as_posix()})"
-            )
-        for path in pictures:
-            with Image.open(path) as picture:
-                lines += [picture.info["Description"], f"![{path.stem}]({path.name})"]
-    (folder / "README.md").write_text("\n\n".join(lines) + "\n", encoding="utf-8")
+def reproduce(paths: list[Path]) -> None:
+    """Run notebooks side by side. One that fails changes nothing, and stops no other."""
+    failed = []
+    workers = max(1, min(thread_count(), int(memory_limit() / BYTES_A_NOTEBOOK)))
+    with ProcessPoolExecutor(workers) as pool:
+        runs = {pool.submit(run_at_full_size, path, WORK / path.stem): path for path in paths}
+        try:
+            for run in as_completed(runs):
+                path = runs[run]
+                if error := run.exception():
+                    failed.append(path.name)
+                    print(f"{path.name}: {error}", file=sys.stderr)
+                else:
+                    publish(run.result(), path, WORK / path.stem)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    if failed:
+        sys.exit(f"Failed, and left unchanged: {', '.join(failed)}. A new run resumes their work.")
 
 
 def main() -> None:
@@ -125,17 +136,13 @@ def main() -> None:
     parser.add_argument("action", choices=["refresh", "reproduce"])
     parser.add_argument("names", nargs="*", help="notebooks, by name or number; default: all")
     arguments = parser.parse_args()
-    notebooks = find(arguments.names)
-    for path in notebooks:
-        if arguments.action == "refresh":
-            for notebook in dict.fromkeys([path, evidence(path)]):
-                refresh(notebook)
-        elif evidence(path) != path or '"gallery": {' in path.read_text(encoding="utf-8"):
-            reproduce(evidence(path))
-    if arguments.action == "reproduce" and (FIGURES / "claims.csv").exists():
-        for row in read_claims(FIGURES).itertuples():
-            if row.notebook in [path.stem for path in notebooks]:
-                print(f"{row.id:4} {row.verdict:15} {row.claim}\n{'':20} {row.ours}")
+    if arguments.action == "refresh":
+        for path in find(arguments.names):
+            refresh(path)
+    elif paths := evidence(arguments.names):
+        reproduce(paths)
+    else:
+        print("That lesson has no claim and no picture in figures/, so there is nothing to run.")
 
 
 if __name__ == "__main__":

@@ -5,17 +5,20 @@ notebooks write their figures and claims there. Otherwise they write nothing.
 """
 
 import os
+import re
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from PIL.PngImagePlugin import PngInfo
 
 from mwlab.lab.figures import raster
 
-COLUMNS = ["id", "claim", "paper", "ours", "rule", "verdict", "notebook"]
+COLUMNS = ["id", "claim", "paper", "ours", "rule", "verdict", "notebook", "seeds", "depends_on"]
 COLOURS = {
     "reproduced": "#2da44e",
     "partly": "#d4a72c",
@@ -23,6 +26,7 @@ COLOURS = {
     "not testable": "#8c959f",
 }
 T = TypeVar("T")
+Outcomes = bool | Sequence[bool]  # of a rule: for one run, or for each seed
 
 
 def size(classroom: T, paper: T) -> T:
@@ -105,8 +109,10 @@ class Ledger:
         paper: str,
         ours: str,
         rule: str,
-        holds: bool,
-        partly: bool = False,
+        holds: Outcomes,
+        partly: Outcomes = False,
+        seeds: str = "",
+        depends_on: str | Mapping[str, tuple[Outcomes, Outcomes]] = "",
     ) -> None:
         """Enter a measured claim.
 
@@ -120,10 +126,15 @@ class Ledger:
             What the paper reports, and what was measured here.
         rule : str
             What the measurement must show.
-        holds : bool
+        holds : bool, or one for each seed
             `rule`, applied to the measurement. If true, the verdict is "reproduced".
-        partly : bool
-            Otherwise, whether it is "partly" rather than "not reproduced".
+        partly : bool, or one for each seed
+            Otherwise, whether it is "partly" rather than "not reproduced". The claim gets the
+            middle one of the seeds' verdicts, and the worse of two middle ones.
+        seeds : str
+            Why there is only one run, such as "no noise". Default: how many seeds agree.
+        depends_on : dict or str
+            Other readings of the paper, each with its own `(holds, partly)`; or a sentence.
 
         Examples
         --------
@@ -132,11 +143,28 @@ class Ledger:
         >>> ledger.record("A1", "It is quick.", **texts, holds=steps <= 10, partly=steps <= 20)
         >>> ledger
         A1: partly
+        >>> readings = {"a looser stop": (True, True), "finer cells": (False, True)}
+        >>> ledger.record("A1", "It is quick.", **texts, holds=[True, False, False], partly=True,
+        ...               depends_on=readings)
+        >>> print(*ledger.table().loc[0, ["verdict", "seeds", "depends_on"]], sep=" | ")
+        partly | 2 of 3; 1 reproduced | With a looser stop: reproduced. The same with: finer cells.
         """
-        verdict = "reproduced" if holds else "partly" if partly else "not reproduced"
-        self._enter([id, claim, paper, ours, rule, verdict, self.notebook])
+        verdict, agreement = _judged(holds, partly)
+        if not isinstance(depends_on, str):
+            depends_on = _other_readings(verdict, depends_on)
+        self._enter(id, claim, paper, ours, rule, verdict, seeds or agreement, depends_on)
 
-    def untestable(self, id: str, claim: str, *, paper: str, ours: str, reason: str) -> None:
+    def untestable(
+        self,
+        id: str,
+        claim: str,
+        *,
+        paper: str,
+        ours: str,
+        reason: str,
+        seeds: str = "",
+        depends_on: str = "",
+    ) -> None:
         """Enter a claim that cannot be tested.
 
         Parameters
@@ -149,6 +177,8 @@ class Ledger:
             What the paper reports, and what can be said here.
         reason : str
             Why there is no test. It stands in place of a rule.
+        seeds, depends_on : str
+            What those columns should say, if a stand-in was run.
 
         Examples
         --------
@@ -157,7 +187,7 @@ class Ledger:
         >>> ledger.table().rule[0]
         'No data.'
         """
-        self._enter([id, claim, paper, ours, reason, "not testable", self.notebook])
+        self._enter(id, claim, paper, ours, reason, "not testable", seeds or "none", depends_on)
 
     def table(self) -> pd.DataFrame:
         """The rows, in the order of their ids.
@@ -170,13 +200,14 @@ class Ledger:
         Examples
         --------
         >>> list(Ledger("mine").table().columns)
-        ['id', 'claim', 'paper', 'ours', 'rule', 'verdict', 'notebook']
+        ['id', 'claim', 'paper', 'ours', 'rule', 'verdict', 'notebook', 'seeds', 'depends_on']
         """
-        order = sorted(self.rows, key=lambda id: (id[0], len(id), id))
+        order = sorted(self.rows, key=rank)
         return pd.DataFrame([self.rows[id] for id in order], columns=COLUMNS)
 
-    def _enter(self, row: list[str]) -> None:
-        self.rows[row[0]] = row
+    def _enter(self, *row: str) -> None:
+        *first, seeds, readings = row
+        self.rows[row[0]] = [*first, self.notebook, seeds, readings or "No other reading was run."]
         if self.published and (folder := os.environ.get("MWLAB_FIGURES")):
             self.table().to_csv(Path(folder) / "claims.csv", index=False)
 
@@ -185,6 +216,34 @@ class Ledger:
 
     def _repr_html_(self) -> str:
         return claims_html(self.table())
+
+
+def rank(id: str) -> list[str | int]:
+    """A key that sorts Z5 before Z5b, and that before Z10."""
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", id)]
+
+
+def _judged(holds: Outcomes, partly: Outcomes) -> tuple[str, str]:
+    """The middle one of the seeds' verdicts, and how many seeds agree with it."""
+    each = np.where(holds, "reproduced", np.where(partly, "partly", "not reproduced"))
+    ranked = sorted(each.ravel().tolist(), key=list(COLOURS).index)
+    if not ranked:
+        raise ValueError("holds= is empty. Give the rule's outcome for at least one run.")
+    verdict = ranked[len(ranked) // 2]
+    others = [
+        f"{ranked.count(other)} {other}" for other in COLOURS if other in {*ranked} - {verdict}
+    ]
+    agreement = "; ".join([f"{ranked.count(verdict)} of {len(ranked)}", *others])
+    return verdict, agreement if len(ranked) > 1 else "one run"
+
+
+def _other_readings(verdict: str, readings: Mapping[str, tuple[Outcomes, Outcomes]]) -> str:
+    """The readings that change the verdict, and to what; then those that do not."""
+    found = {reading: _judged(*outcomes)[0] for reading, outcomes in readings.items()}
+    sentences = [f"With {name}: {other}." for name, other in found.items() if other != verdict]
+    if same := [name for name, other in found.items() if other == verdict]:
+        sentences.append(f"The same with: {'; '.join(same)}.")
+    return " ".join(sentences)
 
 
 def all_claims() -> pd.DataFrame:
@@ -242,7 +301,7 @@ def claims_html(claims: pd.DataFrame) -> str:
 
     body = "".join(
         f'<tr>{cells("td", list(row[:5]))}<td style="text-align:left;border-left:6px solid '
-        f'{COLOURS[row.verdict]}"><b>{row.verdict}</b></td></tr>\n'
+        f'{COLOURS[row.verdict]}"><b>{row.verdict}</b></td>{cells("td", list(row[7:]))}</tr>\n'
         for row in claims.itertuples(index=False)
     )
-    return f"<table>\n<tr>{cells('th', COLUMNS[:6])}</tr>\n{body}</table>"
+    return f"<table>\n<tr>{cells('th', [*COLUMNS[:6], *claims.columns[7:]])}</tr>\n{body}</table>"

@@ -32,7 +32,7 @@ class Store:
         points: list[dict[str, Any]],
     ) -> None:
         try:
-            code = fingerprint([_surroundings(), function])
+            code = fingerprint([surroundings(), function])
             self.keys = [fingerprint([code, sorted(point.items())])[:32] for point in points]
         except TypeError as error:
             raise TypeError(
@@ -75,7 +75,7 @@ class Store:
         return ""
 
 
-def _surroundings() -> list[Any]:
+def surroundings() -> list[Any]:
     """All that can change what a call of mwlab returns, besides its arguments."""
     versions = [import_module(name).__version__ for name in LIBRARIES]
     versions += [p.version for name in LATE_LIBRARIES for p in metadata.distributions(name=name)]
