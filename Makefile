@@ -9,17 +9,17 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 lab: .venv/installed  ## open the course
 	$(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks $(AS_ROOT)
 
-test: .venv/installed  ## lint, types, tests, and every notebook against its stored outputs
+test: .venv/installed  ## lint, types, tests, the lessons against their outputs, and the reproductions
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 \
 		--dist loadfile --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
 		notebooks tests
 
-notebooks: .venv/installed  ## run the notebooks and store their outputs
+notebooks: .venv/installed  ## run the lessons and store their outputs
 	$(BIN)/python tools/run_notebooks.py refresh $(NOTEBOOK)
 
-reproduce: .venv/installed  ## run them at the papers' sizes, and write figures/
+reproduce: .venv/installed  ## run the reproductions at the papers' sizes; write them and figures/
 	$(BIN)/python tools/run_notebooks.py reproduce $(NOTEBOOK)
 
 bench: .venv/installed  ## speed and memory, beside targets and baselines

@@ -1,12 +1,14 @@
 """What every stored notebook, and every lesson, must be like. nbval runs them."""
 
 import re
+from html import escape
 from pathlib import Path
 
 import nbformat
 import pytest
 
 import mwlab as mw
+from mwlab.lab.ledger import all_claims
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 LESSONS = sorted(FOLDER.glob("[0-9]*.ipynb"))
@@ -32,7 +34,8 @@ def test_it_was_run_in_order_and_cleanly(path):
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert max(len(cell.source.splitlines()) for cell in code) <= 40
     text = path.read_text(encoding="utf-8")
-    assert len(text) < 1_500_000 and "SIMULATED twin of it" not in text
+    assert len(text) < (1_500_000 if path in LESSONS else 2_500_000)
+    assert "SIMULATED twin of it" not in text
     assert not re.search(r"[\s\"'(]/(home|Users|root|tmp|work)/", text)
 
 
@@ -69,3 +72,27 @@ def test_no_answer_is_in_sight(path):
             folded = output.get("data", {}).get("text/html", "").startswith("<details>")
             assert folded or output.get("text") == "Correct.\n"
     assert all(cell.source.startswith("<details>") for cell in cells(path, "markdown", "answer"))
+
+
+@pytest.mark.parametrize("path", REPRODUCTIONS, ids=lambda path: path.stem)
+def test_a_reproduction_opens_with_the_ledgers_rows_and_stores_their_run(path):
+    rows = all_claims().query("notebook == @path.stem")
+    opening, last = nbformat.read(path, 4).cells[1].source, cells(path)[-1].outputs[-1]
+    assert len(rows) and opening.count("**") == 2 * len(rows)
+    for row in rows.itertuples():
+        line = " | ".join([row.id, row.claim, f"**{row.verdict}**", row.seeds, row.ours])
+        assert line in opening.replace(r"\|", "|")
+        assert escape(row.ours) in last.data["text/html"]
+
+
+def test_every_claim_is_shown_by_a_lesson_that_links_to_its_evidence():
+    shown = set()
+    for path in LESSONS:
+        names = re.findall(
+            r'"(\w+)"', " ".join(re.findall(r"lab\.verdicts\([^)]*", source(cells(path))))
+        )
+        for row in all_claims().itertuples():
+            if {row.id, row.id[0]} & set(names):
+                assert f"(reproductions/{row.notebook}.ipynb" in source(cells(path, "markdown"))
+                shown.add(row.id)
+    assert shown == set(all_claims().id)

@@ -75,8 +75,9 @@ def test_the_reference_names_every_public_call_and_its_examples_hold(tmp_path, m
 
 
 def test_the_ledger_is_complete_and_the_readme_agrees_with_it():
-    claims, counts = all_claims(), {"R": 8, "Z": 12, "I": 8, "S": 4, "B": 12}
-    assert list(claims.id) == [f"{p}{i + 1}" for p, count in counts.items() for i in range(count)]
+    claims, counts = all_claims(), {"R": 9, "Z": 14, "I": 10, "S": 4, "B": 14}
+    numbered = [id for id in claims.id if id[-1].isdigit()]  # Z5b is the second claim of Z5
+    assert numbered == [f"{p}{i + 1}" for p, count in counts.items() for i in range(count)]
     assert set(claims.verdict) <= set(COLOURS) and (claims != "").all(axis=None)
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     for paper in counts:
