@@ -53,6 +53,7 @@ MOVED = {
     "lab.sweep_store": "sweeps.store",
     "lab.sweep_table": "sweeps.table",
     "lab.sweeps": "sweeps.study",
+    "linear.bicgstab": "linear.krylov",
 }
 # Members of an old module that did not go with the rest.
 STRAYS = {

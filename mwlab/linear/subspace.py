@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from mwlab._support import Array, require_memory, require_numbers
+from mwlab.linear.krylov import bicgstab_steps
 from mwlab.linear.least_squares import checked_system
 
 Matrix = Any  # an array, a sparse matrix or a LinearOperator
@@ -156,22 +157,21 @@ def normal_bicgstab(
 ) -> LinearSolution:
     """Solve Aᴴ A x = Aᴴ b by BiCGSTAB, at four products an iteration. Arguments as in `splsqr`."""
     A, b, limit = _checked(A, b, tolerance, max_iterations)
-    residual = shadow = direction = A.rmatvec(b)
+    residual, products = A.rmatvec(b), 1
+
+    def normal(vector: Array) -> Array:
+        nonlocal products
+        products += 2
+        return A.rmatvec(A.matvec(vector))
+
     scale = np.linalg.norm(residual) or 1.0
     x, errors = np.zeros_like(residual), [np.linalg.norm(residual) / scale]
-    while errors[-1] > tolerance and len(errors) <= limit:
-        image = A.rmatvec(A.matvec(direction))
-        if not (overlap := np.vdot(shadow, image)):
-            break
-        alpha = np.vdot(shadow, residual) / overlap
-        half = residual - alpha * image
-        pushed = A.rmatvec(A.matvec(half))
-        omega = np.vdot(pushed, half) / np.vdot(pushed, pushed) if pushed.any() else 1.0
-        x, residual = x + alpha * direction + omega * half, half - omega * pushed
-        beta = np.vdot(shadow, residual) / (overlap * omega)
-        direction = residual + beta * (direction - omega * image)
-        errors.append(np.linalg.norm(residual) / scale)
-    return LinearSolution(x, np.array(errors), 4 * len(errors) - 3, bool(errors[-1] <= tolerance))
+    steps = bicgstab_steps(normal, x, residual)
+    with np.errstate(all="ignore"):
+        while errors[-1] > tolerance and len(errors) <= limit and (step := next(steps, None)):
+            x, _, size = step
+            errors.append(size / scale)
+    return LinearSolution(x, np.array(errors), products, bool(errors[-1] <= tolerance))
 
 
 def _subspace(

@@ -66,6 +66,11 @@ def test_the_reported_error_and_products_are_the_true_ones(solver):
     assert (found.products, found.iterations, found.converged) == (len(calls), 3, False)
 
 
+def test_bicgstab_stops_cleanly_when_half_a_step_is_exact():
+    found = normal_bicgstab(np.eye(3), np.arange(3.0), tolerance=0)
+    assert (found.x.tolist(), found.products, found.converged) == ([0, 1, 2], 3, True)
+
+
 def test_a_zero_right_side_gives_zero():
     A, b = blur(10)
     for found in (splsqr(A, 0 * b, cosine_basis(10, 2)), normal_bicgstab(A, 0 * b)):

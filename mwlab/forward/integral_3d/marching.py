@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mwlab._support import Array
-from mwlab.linear.bicgstab import bicgstab, cocg, gmres, norm
+from mwlab.linear.krylov import bicgstab, cocg, gmres, norm
 
 SINGLE_PRECISION_REACH = 3e-5  # the reduction of a residual that one complex64 pass can deliver
 

@@ -22,7 +22,7 @@ from mwlab.forward.integral_3d.marching import (
 )
 from mwlab.forward.integral_3d.operators import DomainOperator
 from mwlab.forward.interface import Jacobian, Solution, Solver
-from mwlab.linear.bicgstab import norm
+from mwlab.linear.krylov import norm
 from mwlab.model.grids import Domain
 from mwlab.model.setups import Survey
 

@@ -5,7 +5,7 @@ All take a start x and its residual b − A x, and improve them until the residu
 precision, so the caller sees from the residual whether they converged.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -25,28 +25,44 @@ def bicgstab(
 ) -> tuple[Array, Array]:
     """Van der Vorst's stabilised biconjugate gradients. An iteration takes two products."""
     best, least = (x, residual), norm(residual)
+    steps = bicgstab_steps(apply, x, residual, goal)
+    with np.errstate(all="ignore"):
+        for _ in range(0, limit, 2):
+            if least <= goal or (step := next(steps, None)) is None:
+                break
+            x, residual, size = step
+            if size < least:
+                best, least = (x, residual), size
+    return best
+
+
+def bicgstab_steps(
+    apply: Product, x: Array, residual: Array, goal: float = 0.0
+) -> Iterator[tuple[Array, Array, float]]:
+    """x, its residual and that one's norm after each iteration, until a breakdown gives NaN.
+
+    An iteration whose first half reaches `goal` is spared its second product.
+    """
     shadow = direction = residual
     rho = np.vdot(shadow, residual)
-    with np.errstate(all="ignore"):  # a breakdown gives NaN, which ends the loop
-        for _ in range(0, limit, 2):
-            if least <= goal or not np.isfinite(rho):
-                break
-            image = apply(direction)
-            alpha = rho / np.vdot(shadow, image)
-            x, residual = x + alpha * direction, residual - alpha * image
-            if norm(residual) <= goal:
-                return x, residual
+    while np.isfinite(rho):
+        image = apply(direction)
+        alpha = rho / np.vdot(shadow, image)
+        x, residual = x + alpha * direction, residual - alpha * image
+        if (size := norm(residual)) > goal:
             second = apply(residual)
             omega = np.vdot(second, residual) / np.vdot(second, second)
             x, residual = x + omega * residual, residual - omega * second
-            if (size := norm(residual)) < least:
-                best, least = (x, residual), size
-            rho, before = np.vdot(shadow, residual), rho
-            direction = residual + (rho / before * alpha / omega) * (direction - omega * image)
-            if not abs(rho) > np.finfo(x.dtype).eps * norm(shadow) * size:  # lost in round-off
-                shadow = direction = residual
-                rho = np.vdot(shadow, residual)
-    return best
+            size = norm(residual)
+        if np.isfinite(size):
+            yield x, residual, size
+        if not size > goal:
+            return
+        rho, before = np.vdot(shadow, residual), rho
+        direction = residual + (rho / before * alpha / omega) * (direction - omega * image)
+        if not abs(rho) > np.finfo(x.dtype).eps * norm(shadow) * size:  # lost in round-off
+            shadow = direction = residual
+            rho = np.vdot(shadow, residual)
 
 
 def gmres(

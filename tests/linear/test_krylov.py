@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from mwlab.linear.bicgstab import bicgstab, cocg, gmres
+from mwlab.linear.krylov import bicgstab, cocg, gmres
 
 random = np.random.default_rng(0)
 SQUARE = random.normal(size=(80, 80, 2)) @ [0.03, 0.03j]
