@@ -12,6 +12,7 @@ dependencies:
   - hypothesis>=6.100
   - ipywidgets>=8.1
   - jupyterlab>=4.2
+  - lazy-loader>=0.4
   - matplotlib>=3.9
   - mypy>=1.11
   - nbclient>=0.10
