@@ -32,11 +32,9 @@ def test_the_complex_system_is_complex_linear_and_has_the_real_ones_solution():
     np.testing.assert_allclose(K.projector((3, 2, 1))(K.y), remainder, atol=1e-4 * abs(K.y).max())
 
 
-def test_a_stored_iterate_is_used_only_while_it_fits_the_scan(tmp_path, monkeypatch):
-    store, scan = tmp_path / "iterate.npz", scan_of(20)
-    first = subspaces.last_system(scan, GRID, store, **SETTINGS)
-    monkeypatch.setattr(subspaces, "reconstruct", lambda *_, **__: 1 / 0)
-    again = subspaces.last_system(scan, GRID, store, **SETTINGS)
-    assert again.weight == pytest.approx(first.weight, rel=1e-3)
-    with pytest.raises(ZeroDivisionError):
-        subspaces.last_system(scan_of(30), GRID, store, **SETTINGS)
+def test_the_last_system_is_computed_from_the_scan_and_nothing_is_stored(tmp_path):
+    scan = scan_of(20)
+    system = subspaces.last_system(scan, GRID, tmp_path / "iterate.npz", **SETTINGS)
+    result = mw.reconstruct(scan, GRID, "gn-splsqr", **SETTINGS)
+    assert system.iterate.error == pytest.approx(float(result.residual[-2]), rel=0.02)
+    assert not list(tmp_path.iterdir())

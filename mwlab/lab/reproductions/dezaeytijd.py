@@ -1,7 +1,6 @@
-"""Bookkeeping and figures for the lesson on subspace preconditioning."""
+"""Bookkeeping and figures for De Zaeytijd and Franchois (2015), on subspace preconditioning."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.sparse.linalg import LinearOperator
 
-from mwlab._support import Array, written_whole
+from mwlab._support import Array
 from mwlab.inverse.dezaeytijd_2015.update_system import UpdateSystem, update_system
 from mwlab.inverse.reconstruction import reconstruct
 from mwlab.lab.figures import figure
-from mwlab.model.grids import Domain
 
 COLOURS = {"SPLSQR": "C0", "LSQR": "C1", "CGLS": "C2", "BiCGSTAB": "C3"}
-STORED_ITERATE = Path(__file__).parents[2] / "figures" / "05_last_iterate.npz"
 
 
 class ComplexSystem(LinearOperator):
@@ -58,27 +55,10 @@ def iterate_of(result: xr.Dataset, index: int) -> xr.Dataset:
 
 
 def last_system(
-    scan: xr.Dataset, grid: xr.Dataset, store: Path = STORED_ITERATE, **settings: Any
+    scan: xr.Dataset, grid: xr.Dataset, store: object = None, **settings: Any
 ) -> UpdateSystem:
-    """The last system that gn-splsqr solves with `settings`.
-
-    The image at which it does so is kept in `store`, with its misfit. The reconstruction is
-    repeated if that file is missing, or if the image no longer has that misfit on this scan.
-    """
-    domain = Domain.of(grid)
-    if store.exists():
-        with np.load(store) as file:
-            values, misfit = file["image"].astype(float), float(file["misfit"])
-        if values.shape[1:] == domain.shape:
-            image = domain.dataset(permittivity=values[0], conductivity=values[1])
-            system = update_system(scan, grid, image, smoothing=settings["smoothing"])
-            if abs(system.iterate.error / misfit - 1) < 0.05:
-                return system
-    result = reconstruct(scan, grid, "gn-splsqr", **settings)
-    image = iterate_of(result, -2)
-    values = image.to_dataarray().transpose("variable", *domain.dims).astype(np.float32)
-    with written_whole(store) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, image=values, misfit=result.residual[-2])
+    """The last system that gn-splsqr solves with `settings`. `store` is accepted, and ignored."""
+    image = iterate_of(reconstruct(scan, grid, "gn-splsqr", **settings), -2)
     return update_system(scan, grid, image, smoothing=settings["smoothing"])
 
 
