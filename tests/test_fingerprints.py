@@ -33,6 +33,9 @@ from mwlab._support.fingerprints import fingerprint
         "import typing\nclass A(typing.NamedTuple):\n  k: int\na = A(@)\nf = lambda x: a",
         "L = [@]\nf = lambda x: L.append(x) or [L for _ in x]",
         "f = (lambda L: lambda x: L.append(x) or [L for _ in x])([@])",
+        "f = (lambda L, M: lambda x: L.append(x) or (lambda: L + M)())([@], [])",
+        "L = [@]\ng = lambda: L[0]\nf = lambda x: L.append(x) or g()",
+        "K = @\ndef f():\n  class A:\n    k = K\n  return A.k",
         "K = @\nf = lambda x: globals()['K']",
         "def g@(): pass\nf = g@",
         "class A:\n  m = lambda s: @\nclass B(A):\n  m = lambda s: 0\nf = super(B, B()).m",
@@ -45,6 +48,14 @@ def test_the_fingerprint_follows_meaning_and_ignores_layout(source):
         return fingerprint(namespace["f"])
 
     assert digest("1") == digest("1", "# a comment\n\n") != digest("2")
+
+
+def test_a_global_that_only_shares_its_name_with_an_attribute_does_not_count():
+    namespace = {"__name__": "__main__"}
+    exec("f = lambda case: case.grid", namespace)
+    before = fingerprint(namespace["f"])
+    namespace["grid"] = (cell for cell in range(3))  # would be refused, if it counted
+    assert fingerprint(namespace["f"]) == before
 
 
 def test_an_environment_variable_counts_where_the_function_names_it(monkeypatch):

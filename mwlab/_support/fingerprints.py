@@ -1,8 +1,15 @@
 """A digest that is the same in every process, by which sweeps and checkpoints know their work.
 
-The rule: a value counts by its content, a function by its compiled code and all the values that it
-reads, and a library by its version. Pickles will not do: they name an importable function without
-its code, and hold line numbers.
+The rule:
+
+- A value counts by its content, and a library by its version.
+- A function counts by its compiled code, its defaults, and all that it takes from outside: its
+  closure, the globals that it names and the modules that it imports.
+- A list that a function only appends to is a log, which cannot change a result, and does not count.
+
+Pickles will not do: they name an importable function without its code, and hold line numbers. Nor
+will the code's `co_names`, which does not tell the global `grid` from `case.grid`, nor a log from a
+list that is read. So the names come from the instructions, as cloudpickle's do.
 """
 
 import copyreg
@@ -83,15 +90,8 @@ def _parts(item: Any, strict: bool) -> list[Any]:
         counts = item.co_argcount, item.co_kwonlyargcount, item.co_flags, item.co_exceptiontable
         return [item.co_code, item.co_consts, item.co_names, item.co_varnames, counts]
     if isinstance(item, FunctionType):
-        home, cells = item.__globals__.get("__name__"), []
-        for name, cell in zip(item.__code__.co_freevars, item.__closure__ or (), strict=True):
-            with suppress(ValueError):  # not yet assigned
-                cells.append(_as_read(item.__code__, name, cell.cell_contents))
-        used = (
-            _version(home) if is_library(home) else list(_globals(item.__code__, item.__globals__))
-        )
         defaults = item.__defaults__, item.__kwdefaults__
-        return [item.__name__, item.__code__, defaults, vars(item), cells, used]
+        return [item.__name__, item.__code__, defaults, vars(item), list(_from_outside(item))]
     if isinstance(item, ModuleType | type):
         home = item.__module__ if isinstance(item, type) else item.__name__
         if is_library(home):
@@ -120,35 +120,40 @@ def _parts(item: Any, strict: bool) -> list[Any]:
     return [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
 
 
-def _globals(code: CodeType, namespace: dict[str, Any]) -> Iterator[Any]:
-    """The global values that `code` reads, and the modules that it imports."""
-    instructions = [i for i in dis.get_instructions(code) if i.opname != "EXTENDED_ARG"]
-    for position, instruction in enumerate(instructions):
-        name = instruction.argval
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            if name in ("globals", "eval", "exec"):  # it could read anything
-                everything = ModuleType("everything")
-                vars(everything).update(namespace, __name__="everything")
-                yield everything
-            yield _as_read(code, name, namespace.get(name, "built in"))
-        elif instruction.opname == "IMPORT_NAME":
-            level, members = (i.argval for i in instructions[position - 2 : position])
+def _from_outside(function: FunctionType) -> Iterator[Any]:
+    """What a function's closure holds; then its library's version, or its globals and imports."""
+    steps, namespace = list(_instructions(function.__code__)), function.__globals__
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not yet assigned
+            yield _unless_a_log(cell.cell_contents, name, steps)
+    if is_library(home := namespace.get("__name__")):
+        yield _version(home)
+        return
+    for name in sorted({s.argval for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")}):
+        yield _unless_a_log(namespace.get(name, "built in"), name, steps)
+        if name in ("globals", "eval", "exec"):  # it could read anything
+            everything = ModuleType("everything")
+            vars(everything).update(namespace, __name__="everything")
+            yield everything
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
             with suppress(ImportError):
-                yield __import__(name, namespace, None, members, level)
+                yield __import__(step.argval, namespace, None, members.argval, level.argval)
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """Those of `code`, and of the functions, classes and comprehensions inside it."""
+    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _globals(constant, namespace)
+            yield from _instructions(constant)
 
 
-def _as_read(code: CodeType, name: str, value: Any) -> Any:
-    """`value`, unless it is a list that `code` only appends to: a log cannot change a result."""
-    if type(value) is not list:
-        return value
-    pairs = pairwise(dis.get_instructions(code))
-    uses = {(b.opname, str(b.argval)) for a, b in pairs if a.argval == name}
-    return (
-        "a log" if uses and uses <= {("LOAD_ATTR", "append"), ("LOAD_METHOD", "append")} else value
-    )
+def _unless_a_log(value: Any, name: str, steps: list[dis.Instruction]) -> Any:
+    """`value`, unless it is a list whose `name` is always followed by `.append`."""
+    uses = {(after.opname, str(after.argval)) for at, after in pairwise(steps) if at.argval == name}
+    appends = {("LOAD_ATTR", "append"), ("LOAD_METHOD", "append")}
+    return "a log" if type(value) is list and uses and uses <= appends else value
 
 
 def _version(module: str | None) -> tuple[str | None, str]:
