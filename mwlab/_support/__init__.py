@@ -18,21 +18,3 @@ from mwlab._support.warning import (
 )
 
 Array = npt.NDArray[Any]
-
-__all__ = [
-    "Array",
-    "MwlabWarning",
-    "filtering_warnings",
-    "in_threads",
-    "keeping_warning_filters",
-    "memory_limit",
-    "noting_warnings",
-    "one_blas_thread",
-    "progress_bar",
-    "require_memory",
-    "require_numbers",
-    "shared",
-    "thread_count",
-    "warn",
-    "written_whole",
-]
