@@ -45,6 +45,7 @@ MOVED = {
     "inverse.scaling": "inverse.azghani_2015.column_scaling",
     "inverse.smoothing": "inverse.dezaeytijd_2015.smoothing",
     "inverse.update_system": "inverse.dezaeytijd_2015.update_system",
+    "lab.comparison": "lab.reproductions.comparison",
     "lab.contrasts": "lab.reproductions.barriere",
     "lab.fingerprints": "_support.fingerprints",
     "lab.resolution": "lab.reproductions.azghani",

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mwlab._support import keeping_warning_filters
-from mwlab.lab.figures import draw_map, figure
+from mwlab.lab.figures import colour_scale, draw_map, figure
 from mwlab.lab.plots import mark_doubt
 from mwlab.model.checks import require_dataset
 
@@ -67,13 +67,10 @@ def _image_check(report: xr.Dataset) -> Figure:
     images = {f"Image: misfit {float(report.misfit):.1%}": report.permittivity}
     if "rival_permittivity" in report:
         images[f"Rival: misfit {float(report.rival_misfit):.1%}"] = report.rival_permittivity
-    panel = (2.85, 2.9)
-    canvas, row = figure(1, len(images) + 2, panel=panel, origin=report, sharey=True)
-    low, high = np.min([*images.values()]), np.max([*images.values()])
+    canvas, row = figure(1, len(images) + 2, panel=(2.85, 2.9), origin=report, sharey=True)
+    scale, _ = colour_scale(images.values())
     for axes, (title, values) in zip(row, images.items(), strict=False):
-        picture = draw_map(
-            axes, values, title, colorbar=False, vmin=low, vmax=max(high, low + 1e-6)
-        )
+        picture = draw_map(axes, values, title, colorbar=False, **scale)
     mark_doubt(row[0], report)
     canvas.colorbar(picture, ax=row[:-2], label="relative permittivity", shrink=0.75)
     for axes, title, values, label in (

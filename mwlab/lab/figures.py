@@ -111,17 +111,23 @@ def draw_map(
     x, y = 1e3 * values[across].values, 1e3 * values[up].values
     half = np.concatenate([np.diff(x), np.diff(y)])[0] / 2
     extent = (x[0] - half, x[-1] + half, y[0] - half, y[-1] + half)
-    style: dict[str, Any] = {
-        "origin": "lower",
-        "extent": extent,
-        "interpolation": "nearest",
-    } | imshow
-    picture = axes.imshow(values.values, **style)
+    style: dict[str, Any] = {"origin": "lower", "extent": extent, "interpolation": "nearest"}
+    picture = axes.imshow(values.values, **style | imshow)
     axes.set(xlabel=f"{across} (mm)", ylabel=f"{up} (mm)")
     axes.set_title(title, fontsize=10, y=1.0)  # a fixed y spares a slow search for overlaps
     if colorbar:
         axes.figure.colorbar(picture, ax=axes, label=quantity_label(values), shrink=0.9)
     return picture
+
+
+def colour_scale(
+    maps: Iterable[xr.DataArray], limits: tuple[float, float] | None = None
+) -> tuple[dict[str, Any], str]:
+    """One range for all `maps`, as options of `draw_map`, and which ends of it `limits` cut off."""
+    lows, highs = zip(*((float(each.min()), float(each.max())) for each in maps), strict=True)
+    low, high = (min(lows), max(highs)) if limits is None else limits
+    clipped = ("neither", "min", "max", "both")[int(min(lows) < low) + 2 * int(max(highs) > high)]
+    return {"vmin": low, "vmax": max(high, low + 1e-6)}, clipped
 
 
 def quantity_label(values: xr.DataArray) -> str:
@@ -165,9 +171,8 @@ def raster(canvas: Figure, dpi: int = DPI) -> Image.Image:
     picture = Image.open(buffer).convert("RGB")
     frame = (margin, margin, picture.width - margin, picture.height - margin)
     left, top, right, bottom = ImageOps.invert(picture).getbbox() or frame
-    corners = np.array([frame, (left - 3, top - 3, right + 3, bottom + 3)]).clip(
-        0, picture.size * 2
-    )
+    inked = (left - 3, top - 3, right + 3, bottom + 3)
+    corners = np.clip([frame, inked], 0, picture.size * 2)
     return picture.crop((*corners[:, :2].min(axis=0), *corners[:, 2:].max(axis=0)))
 
 

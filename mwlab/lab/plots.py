@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mwlab._support import keeping_warning_filters
 from mwlab.inverse.status import IN_DOUBT
-from mwlab.lab.figures import draw_map, figure, quantity_label
+from mwlab.lab.figures import colour_scale, draw_map, figure, quantity_label
 from mwlab.model.scans import pair_values
 from mwlab.model.setups import Survey
 
@@ -204,18 +204,15 @@ def plot_images(
     )
     for row, quantity in zip(table, quantities, strict=True):
         values = [image[quantity] for image in named.values()]
-        span = min(float(v.min()) for v in values), max(float(v.max()) for v in values)
-        low, high = (limits or {}).get(quantity, span)
-        style = {"cmap": COLOUR_MAPS.get(quantity), "vmin": low, "vmax": max(high, low + 1e-6)}
+        style, clipped = colour_scale(values, (limits or {}).get(quantity))
+        style["cmap"] = COLOUR_MAPS.get(quantity)
         for axes, name, value in zip(row, named, values, strict=True):
             title = name if quantity == quantities[0] else ""
             picture = draw_map(axes, value, title, colorbar=False, **style)
             mark_doubt(axes, named[name])
             axes.label_outer()
-        clipped = ("neither", "min", "max", "both")[(span[0] < low) + 2 * (span[1] > high)]
-        canvas.colorbar(
-            picture, ax=row, label=quantity_label(values[0]), extend=clipped, shrink=0.9
-        )
+        label = quantity_label(values[0])
+        canvas.colorbar(picture, ax=row, label=label, extend=clipped, shrink=0.9)
     return canvas
 
 
@@ -259,14 +256,11 @@ def plot_convergence(
 
 
 def _named(datasets: Named) -> Mapping[str, xr.Dataset]:
-    return (
-        {datasets.attrs.get("method", ""): datasets}
-        if isinstance(datasets, xr.Dataset)
-        else datasets
-    )
+    if isinstance(datasets, xr.Dataset):
+        return {datasets.attrs.get("method", ""): datasets}
+    return datasets
 
 
 def _origin(named: Mapping[str, xr.Dataset]) -> str:
-    return "; ".join(
-        dict.fromkeys(d.attrs["origin"] for d in named.values() if "origin" in d.attrs)
-    )
+    origins = (each.attrs["origin"] for each in named.values() if "origin" in each.attrs)
+    return "; ".join(dict.fromkeys(origins))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mwlab.lab.figures import draw_map, figure, quantity_label
+from mwlab.lab.figures import colour_scale, draw_map, figure, quantity_label
 from mwlab.lab.plots import COLOUR_MAPS, Named, _named, _origin, mark_doubt
 from mwlab.model import checks
 
@@ -58,9 +58,8 @@ def plot_slices(
         raise ValueError(
             f"at must be a point (x, y, z) in metres, within {ends.round(4).tolist()}."
         )
-    span = min(np.nanmin(v.values) for v in volumes), max(np.nanmax(v.values) for v in volumes)
-    low, high = span if limits is None else limits
-    style = {"cmap": COLOUR_MAPS.get(quantity), "vmin": low, "vmax": max(high, low + 1e-6)}
+    style, clipped = colour_scale(volumes, limits)
+    style["cmap"] = COLOUR_MAPS.get(quantity)
 
     # Margins are set here, in inches: an automatic layout would take longer than the drawing.
     sides = PANEL * np.ptp(ends, axis=1) / np.ptp(ends, axis=1).max()
@@ -74,9 +73,8 @@ def plot_slices(
         for column, (normal, plane) in enumerate(PLANES.items()):
             axes, shown = table[row, column], ["xyz".index(axis) for axis in plane]
             left = 0.9 + widths[:column].sum() + 0.7 * column
-            axes.set_position(
-                np.divide((left, bottom, widths[column], row_height), (width, height) * 2)
-            )
+            inches = left, bottom, widths[column], row_height
+            axes.set_position(np.divide(inches, (width, height) * 2))
             nearest = np.abs(volume[normal].values - point["xyz".index(normal)]).round(9).argmin()
             cut = volume.isel({normal: nearest})
             title = f"{normal} = {round(1e3 * float(cut[normal]), 1) + 0.0:g} mm"
@@ -91,7 +89,6 @@ def plot_slices(
         middle = (bottom + row_height / 2) / height
         canvas.text(0.06 / width, middle, name, rotation=90, va="center", weight="bold")
     bar = canvas.add_axes((1 - 0.85 / width, 0.7 / height, 0.14 / width, 1 - 1.0 / height))
-    clipped = ("neither", "min", "max", "both")[int(span[0] < low) + 2 * int(span[1] > high)]
     canvas.colorbar(picture, cax=bar, label=quantity_label(volumes[0]), extend=clipped)
     return canvas
 

@@ -9,9 +9,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import mwlab as mw
 from mwlab import lab
-from mwlab.lab.comparison import plot_gallery, plot_scores
 from mwlab.lab.reproductions.azghani import plot_pairs, plot_resolution
 from mwlab.lab.reproductions.barriere import plot_contrasts
+from mwlab.lab.reproductions.comparison import plot_gallery, plot_scores
 
 SPOT = {"x": 15, "y": 9, "z": -3}  # mm; no mirror or transposition of a map leaves it in place
 SETUP = mw.setup(

@@ -1,1 +1,1 @@
-"""Measures and plots that serve one paper's reproduction, and nothing else."""
+"""Measures and plots that serve one paper's reproduction, or one study, and nothing else."""

@@ -1,4 +1,4 @@
-"""For the lessons on sparsity: whether two targets are told apart, and pictures of that."""
+"""For Azghani et al. (2015): whether two targets are told apart, and pictures of that."""
 
 from collections.abc import Mapping, Sequence
 

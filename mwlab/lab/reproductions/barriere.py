@@ -1,11 +1,11 @@
-"""Images as contrasts against air, as the lessons on contrast source inversion see them."""
+"""Images as contrasts against air, as Barrière et al. (2009) measure and show them."""
 
 from collections.abc import Mapping
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mwlab.lab.figures import draw_map, figure
+from mwlab.lab.figures import colour_scale, draw_map, figure
 from mwlab.model.media import complex_permittivity
 from mwlab.model.resampling import resample
 
@@ -37,14 +37,12 @@ def plot_contrasts(
     origin: xr.Dataset | str | None = None,
 ) -> Figure:
     """Real `maps` side by side on one colour scale, which covers them all or spans `limits`."""
-    span = min(float(m.min()) for m in maps.values()), max(float(m.max()) for m in maps.values())
-    low, high = limits or span
+    scale, clipped = colour_scale(maps.values(), limits)
     side = min(2.9, 9.3 / len(maps))
     panel = (side + 1.2 / len(maps), side + 0.6)
     canvas, row = figure(1, len(maps), panel=panel, origin=origin, squeeze=False, sharey=True)
     for axes, (title, values) in zip(row[0], maps.items(), strict=True):
-        picture = draw_map(axes, values, title, colorbar=False, vmin=low, vmax=high)
+        picture = draw_map(axes, values, title, colorbar=False, **scale)
         axes.label_outer()
-    clipped = ("neither", "min", "max", "both")[(span[0] < low) + 2 * (span[1] > high)]
     canvas.colorbar(picture, ax=row[0], label=label, extend=clipped, shrink=0.8)
     return canvas
