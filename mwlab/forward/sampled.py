@@ -48,6 +48,7 @@ class SampledSolver(Solver):
         index = cells.expand(np.arange(cells.size), -1).repeat(parts, 0).repeat(parts, 1)
         axes = tuple(np.add.outer(axis, ticks).ravel() for axis in cells.axes)
         self.parts, self.samples = parts, Domain(axes, cells.step / parts, index >= 0)
+        self.weight = (wavenumber(1.0, self.survey.frequency) * self.samples.step) ** 2  # k₀²h²
         self.cells = sparse.csr_array(spread)[index[index >= 0]]  # (Q, N)
         self.waves = self._waves(self.samples)  # for each frequency, (K, Q)
         self.incident = (  # (F, antennas, Q)
@@ -56,13 +57,15 @@ class SampledSolver(Solver):
             else self._radiated(self.antennas, self.samples)
         )
 
+    def strengths(self, permittivity: Array) -> Array:
+        """k₀²h² (ε − ε_b) at the samples, (F, Q): the current that a unit field drives in each."""
+        return (self.weight * (self.cells @ (permittivity.T - self.survey.background))).T
+
     def coupled_solution(self, permittivity: Array, answers: list[Array]) -> Solution:
         """`solution`, from the E_sca (K, Q) of each of `waves`, at each frequency."""
-        weight = (wavenumber(1.0, self.survey.frequency) * self.samples.step) ** 2
-        change = weight * (self.cells @ (permittivity.T - self.survey.background))
-        leaving = []
+        strengths, leaving = self.strengths(permittivity), []
         for f, (coupling, waves) in enumerate(zip(self._couplings, self.waves, strict=True)):
-            returned = coupling.echo @ (waves @ (change[:, f] * (waves + answers[f])).T)
+            returned = coupling.echo @ (waves @ (strengths[f] * (waves + answers[f])).T)
             sent = coupling.of(self.antennas)
             leaving.append(np.linalg.solve(np.eye(len(waves)) - returned, sent.T).T)
         lit, scattered = _mixed(leaving, self.waves), _mixed(leaving, answers)
@@ -83,8 +86,6 @@ class SampledSolver(Solver):
         `lighting` is what falls on the object, at the samples and in the domain's cells, where
         that is not the incident field.
         """
-        change = permittivity - self.survey.background[:, None]
-        weight = (wavenumber(1.0, self.survey.frequency) * self.samples.step) ** 2
         sources = self._tx.max() + 1
         scattered = scatter(slice(sources))
         lit, lit_cells = lighting or (
@@ -92,14 +93,15 @@ class SampledSolver(Solver):
             lambda: self._radiated(self.antennas[:sources], self.domain),
         )
         total = lit[:, :sources] + scattered
-        currents = (weight[:, None] * (self.cells @ change.T).T)[:, None] * total
+        currents = self.strengths(permittivity)[:, None] * total
 
         def fields() -> Array:
             incident = lit_cells()[:, :sources]
             middle = sum(scattered[..., index] for index in self._around_centres()) / 4
             if self.parts % 2 == 0:  # the mean of four neighbours exceeds the centre by h²∇²/8
+                change = permittivity - self.survey.background[:, None]
                 curvature = permittivity[:, None] * middle + change[:, None] * incident
-                middle += weight[:, None, None] * curvature / 8
+                middle += self.weight[:, None, None] * curvature / 8
             return (incident + middle)[:, self._tx]
 
         def jacobian() -> Jacobian:
@@ -107,7 +109,7 @@ class SampledSolver(Solver):
             if len(self.antennas) > sources:
                 others = slice(sources, None)
                 every = np.concatenate([total, lit[:, others] + scatter(others)], axis=1)
-            return Jacobian(weight, every[:, self._tx], every[:, self._rx], self.cells)
+            return Jacobian(self.weight, every[:, self._tx], every[:, self._rx], self.cells)
 
         data = (currents @ self.incident.mT)[:, self._tx][:, :, self._rx]
         return Solution(data, fields, jacobian)
@@ -123,14 +125,10 @@ class SampledSolver(Solver):
         index = self.samples.expand(np.arange(self.samples.size))
         corner = [axis[0] for axis in self.samples.axes]
         x, y = (self.domain.points - corner).T / self.samples.step
-        nudges = (-0.25, 0.25)
-        return [
-            index[np.rint(y + a).astype(int), np.rint(x + b).astype(int)]
-            for a in nudges
-            for b in nudges
-        ]
+        rows, columns = (np.rint([at - 0.25, at + 0.25]).astype(int) for at in (y, x))
+        return [index[row, column] for row in rows for column in columns]
 
 
-def _mixed(strengths: list[Array], waves: list[Array]) -> Array:
-    """(F, antennas, ·), from strengths (antennas, K) and waves (K, ·); K varies with frequency."""
-    return np.array([b @ v for b, v in zip(strengths, waves, strict=True)])
+def _mixed(amounts: list[Array], waves: list[Array]) -> Array:
+    """(F, antennas, ·), from amounts (antennas, K) and waves (K, ·); K varies with frequency."""
+    return np.array([b @ v for b, v in zip(amounts, waves, strict=True)])

@@ -202,9 +202,8 @@ def _jacobian(
     domain, survey, solution = _solve(image, setup, unknown, solver, options)
     matrix = solution.jacobian.through(domain.selection(unknown.mask))
     if survey.bodies is not None:  # no field enters an antenna
-        matrix = matrix.through(
-            sparse.diags_array(1.0 - survey.bodies.cover(unknown.points)).tocsr()
-        )
+        outside = 1.0 - survey.bodies.cover(unknown.points)
+        matrix = matrix.through(sparse.diags_array(outside).tocsr())
     return unknown, matrix
 
 

@@ -35,9 +35,8 @@ class Bodies:
         radius = checks.finite_reals(radius, "antenna_radius")
         if not len(radius) or radius.min() <= 0:
             raise ValueError("antenna_radius must be positive. For ideal antennas, leave it out.")
-        if impedance.dtype.kind not in "iufc" or not all(
-            np.isfinite(impedance) & (impedance.real >= 0)
-        ):
+        numbers = impedance.dtype.kind in "iufc"
+        if not (numbers and all(np.isfinite(impedance) & (impedance.real >= 0))):
             raise ValueError(
                 "antenna_impedance must be finite, with a real part of 0 or more. Give mw.setup "
                 "'absorbing' (1), 'metal' (0), or the surface impedance over that of the host."

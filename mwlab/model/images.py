@@ -88,18 +88,15 @@ class Material:
         same = np.isclose(self.tau, tau, rtol=1e-9, atol=0) & (self.alpha == alpha)
         if same.any():
             return replace(self, delta=self.delta + np.multiply.outer(same, delta))
-        poles = np.append(self.tau, tau), np.append(self.alpha, alpha)
-        return Material(
-            self.permittivity, self.conductivity, np.vstack([self.delta, [delta]]), *poles
-        )
+        taus, alphas = np.append(self.tau, tau), np.append(self.alpha, alpha)
+        return replace(self, delta=np.vstack([self.delta, [delta]]), tau=taus, alpha=alphas)
 
     def blend(self, medium: Medium, fraction: Array) -> "Material":
         """Replace `fraction` of each cell by `medium`. ε mixes linearly at every frequency."""
         permittivity = self.permittivity * (1 - fraction) + medium.permittivity * fraction
         conductivity = self.conductivity * (1 - fraction) + medium.conductivity * fraction
-        mix = Material(
-            permittivity, conductivity, self.delta * (1 - fraction), self.tau, self.alpha
-        )
+        delta = self.delta * (1 - fraction)
+        mix = Material(permittivity, conductivity, delta, self.tau, self.alpha)
         if not medium.delta:
             return mix
         return mix.with_pole(medium.delta * fraction, medium.tau, medium.alpha)

@@ -90,14 +90,13 @@ def setup(
         ("rx", rx_position, rx_direction),
     ):
         points = np.array(position, float, ndmin=2)
-        if points.shape[1:] not in ((2,), (3,)) or points.shape[1] != result.sizes.get(
-            "axis", points.shape[1]
-        ):
+        axes = result.sizes.get("axis", points.shape[1])  # the receivers follow the transmitters
+        if axes not in (2, 3) or points.shape[1:] != (axes,):
             raise ValueError("Positions need one row an antenna: all (x, y), or all (x, y, z).")
         result.coords[role] = np.arange(len(points))
-        result.coords["axis"] = list("xyz"[: points.shape[1]])
+        result.coords["axis"] = list("xyz"[:axes])
         result.coords[f"{role}_position"] = ((role, "axis"), points)
-        if points.shape[1] == 3:
+        if axes == 3:
             along = np.broadcast_to((0, 0, 1) if direction is None else direction, points.shape)
             result.coords[f"{role}_direction"] = ((role, "axis"), along.astype(float))
     survey = Survey.of(result)

@@ -42,9 +42,8 @@ def _likelihood(density: str, seed: int) -> tuple[Array, Array]:
     ducts = ndimage.gaussian_filter(ducts / ducts.mean(), 0.9, truncate=3)
     lobes = ndimage.gaussian_filter(ducts, (3, 4, 4), truncate=3)
     grain, folds = _noise(random, (1.5, 0.8, 1.2)), _noise(random, (5, 1.9, 3.6))
-    depth, y, x = np.ogrid[
-        0 : 1 : LATTICE[0] * 1j, -1 : 1 : LATTICE[1] * 1j, -1 : 1 : LATTICE[2] * 1j
-    ]
+    layers, rows, columns = LATTICE
+    depth, y, x = np.ogrid[0 : 1 : layers * 1j, -1 : 1 : rows * 1j, -1 : 1 : columns * 1j]
     radius = np.sqrt(x**2 + y**2 + depth**BLUNTNESS)
     # Layers of fat lie under the skin, except at the nipple, and on the chest wall.
     padding = 60 * (radius - 0.7).clip(0) ** 2 * (1 - depth**12) + 12 * (0.12 - depth).clip(0)
@@ -84,9 +83,8 @@ def _ducts(random: np.random.Generator) -> Array:
 
 def _noise(random: np.random.Generator, widths: tuple[float, ...]) -> Array:
     """Smooth noise of unit variance on the lattice."""
-    field = ndimage.gaussian_filter(
-        random.standard_normal(LATTICE, np.float32), widths, mode="wrap"
-    )
+    white = random.standard_normal(LATTICE, np.float32)
+    field = ndimage.gaussian_filter(white, widths, mode="wrap")
     return field / field.std()
 
 

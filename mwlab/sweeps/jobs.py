@@ -183,12 +183,7 @@ def _pickled(value: Any) -> bytes:
         for name, module in list(sys.modules.items()):
             loose = "." not in name and not hasattr(module, "__path__")
             source = (loose or name == own) and str(getattr(module, "__file__", "")).endswith(".py")
-            if (
-                source
-                and module.__name__ == name
-                and name not in registered
-                and not is_library(name)
-            ):
+            if source and module.__name__ == name and not (name in registered or is_library(name)):
                 cloudpickle.register_pickle_by_value(module)
                 undo.callback(cloudpickle.unregister_pickle_by_value, module)
         return cloudpickle.dumps(value)

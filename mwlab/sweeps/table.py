@@ -187,9 +187,8 @@ def _filled(
         sizes = {**blank.sizes, **part.sizes}
         own = {dim: at for dim, at in places.get(number, {}).items() if dim in part.dims}
         where = [own.get(dim, np.arange(sizes[dim])) for dim in dims]
-        rows[np.ix_(np.array([number]), *where)] = (part.set_dims(dims) if dims else part).values[
-            None
-        ]
+        ordered = part.set_dims(dims) if dims else part
+        rows[np.ix_(np.array([number]), *where)] = ordered.values[None]
     return xr.Variable(blank.dims, values, blank.attrs)
 
 

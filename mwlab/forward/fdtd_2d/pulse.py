@@ -66,9 +66,8 @@ class Pulse:
         for antenna, own in enumerate(distance.T):
             count = int(60 + 20 * np.ptp(own) / shortest)
             knots = np.linspace(np.sqrt(own.min()), 1.0001 * np.sqrt(own.max()), count) ** 2
-            waves[:, antenna] = CubicSpline(knots, self.incident(host, series, knots, own.min()))(
-                own
-            )
+            spline = CubicSpline(knots, self.incident(host, series, knots, own.min()))
+            waves[:, antenna] = spline(own)
         waves *= (4j * np.pi * series[0] * series * contrast.at(series).T)[:, None]
         return waves
 

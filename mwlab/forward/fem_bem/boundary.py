@@ -43,7 +43,5 @@ def outward_slope(k: complex, radius: float, arcs: int) -> Array:
 
 def boundary_matrix(k: complex, radius: float, trace: Array) -> Array:
     """∮ v ∂u/∂n ds for each pair of B functions, given by their values (M, B) on the arcs."""
-    slopes = fft.ifft(
-        outward_slope(k, radius, len(trace))[:, None] * fft.fft(trace, axis=0), axis=0
-    )
-    return 2 * np.pi * radius / len(trace) * trace.T @ slopes
+    modes = outward_slope(k, radius, len(trace))[:, None] * fft.fft(trace, axis=0)
+    return 2 * np.pi * radius / len(trace) * trace.T @ fft.ifft(modes, axis=0)

@@ -20,7 +20,6 @@ from mwlab.forward.interface import Solution
 from mwlab.forward.sampled import SampledSolver
 from mwlab.forward.solvers import cells_a_wavelength
 from mwlab.model.grids import Domain
-from mwlab.model.media import wavenumber
 from mwlab.model.setups import Survey
 
 NODES_A_WAVELENGTH = 16, 40  # in the densest medium; between these, the nodes follow the cells
@@ -64,9 +63,7 @@ class FemBem(SampledSolver):
     def solve(self, permittivity: Array) -> Solution:
         if not self.parts:
             self.prepare(permittivity)
-        weight = (wavenumber(1.0, self.survey.frequency) * self.samples.step) ** 2
-        change = weight * (self.cells @ (permittivity.T - self.survey.background))
-        loads = [self._values.T @ sparse.diags_array(column) for column in change.T]
+        loads = [self._values.T @ sparse.diags_array(row) for row in self.strengths(permittivity)]
         factors = [
             _factorise(a - b @ self._values) for a, b in zip(self._empty, loads, strict=True)
         ]

@@ -42,9 +42,8 @@ class DomainOperator:
         # The small-argument form, whose imaginary part conserves energy exactly.
         kernel[0, 0] = -0.25j - (np.log(k * distance[0, 0] / 2) + np.euler_gamma) / (2 * np.pi)
         self.kernel = (k * domain.step) ** 2 * kernel  # by the offset in cells, (|Δy|, |Δx|)
-        self._convolve = (_ByMatrices if max(ny, nx) <= MATRICES_ARE_FASTER else _ByFft)(
-            self.kernel
-        )
+        small = max(ny, nx) <= MATRICES_ARE_FASTER
+        self._convolve = _ByMatrices(self.kernel) if small else _ByFft(self.kernel)
 
     def __call__(self, currents: Array) -> Array:
         """G_D on each row of complex `currents` (B, N), in their own precision."""

@@ -175,9 +175,7 @@ class Integral3D(Solver):
         with progress_bar("Sources", self._progress, total=len(incident)) as bar:
             in_threads(march, np.array_split(np.arange(len(incident)), chains))
         self.products += system.products
-        worst = np.max(
-            [norm(rest) / (norm(b) or 1) for rest, b in zip(residual, incident, strict=True)]
-        )
+        worst = np.max([norm(r) / (norm(b) or 1) for r, b in zip(residual, incident, strict=True)])
         if worst <= 1.001 * tolerance:
             self._earlier[f, antennas.start] = flux * (1 / permittivity).astype(self._dtype)
         else:
