@@ -21,7 +21,6 @@ PAGES = [ROOT / "README.md", ROOT / "figures" / "README.md", *sorted(ROOT.glob("
 LAYERS = [
     "_source",
     "_support",
-    "_fingerprint",
     "linear",
     "model",
     "phantoms",

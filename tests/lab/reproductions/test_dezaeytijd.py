@@ -1,4 +1,4 @@
-"""What the lesson on SPLSQR borrows from the package."""
+"""What the reproduction of SPLSQR borrows from the package."""
 
 import numpy as np
 import pytest
