@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from mwlab._support import Array
 from mwlab.model.grids import Domain
 from mwlab.model.images import Material
-from mwlab.model.labels import labelled
 from mwlab.model.media import split_permittivity
 
 
@@ -70,8 +69,6 @@ def to_image(permittivity: ArrayLike, like: xr.Dataset, frequency: float) -> xr.
     whole[domain.mask] = values
     real, conductivity = split_permittivity(whole, frequency)
     image = domain.dataset(permittivity=real, conductivity=conductivity)
-    if "mask" in like.variables:
-        image["mask"] = (domain.dims, domain.mask.copy())
     if "origin" in like.attrs:
         image.attrs["origin"] = like.attrs["origin"]
-    return labelled(image)
+    return domain.masked(image, like)

@@ -197,6 +197,11 @@ class Domain:
         coords = dict(zip("xyz", self.axes, strict=False))
         return labelled(xr.Dataset({k: (self.dims, v) for k, v in variables.items()}, coords))
 
+    def masked(self, image: xr.Dataset, like: xr.Dataset) -> xr.Dataset:
+        """`image`, labelled, and with this domain's mask if its source `like` has one."""
+        has_mask = "mask" in like.variables
+        return labelled(image.assign(mask=(self.dims, self.mask)) if has_mask else image)
+
 
 def _cell_side(axes: tuple[Array, ...]) -> float:
     if min(len(axis) for axis in axes) == 0 or max(len(axis) for axis in axes) < 2:

@@ -8,7 +8,6 @@ import xarray as xr
 from mwlab._support import Array, require_memory
 from mwlab.model import checks
 from mwlab.model.grids import Domain
-from mwlab.model.labels import labelled
 
 
 def resample(image: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
@@ -52,9 +51,7 @@ def resample(image: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
                 if dim in shares:
                     values = np.moveaxis(np.tensordot(shares[str(dim)], values, (1, axis)), 0, axis)
             result[name] = (variable.dims, values, variable.attrs)
-    if "mask" in grid.variables:
-        result["mask"] = (domain.dims, domain.mask)
-    return labelled(result.assign_coords(domain.dataset().coords).copy())
+    return domain.masked(result.assign_coords(domain.dataset().coords).copy(), like=grid)
 
 
 def _require_room(image: xr.Dataset, domain: Domain) -> None:

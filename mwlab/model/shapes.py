@@ -14,7 +14,6 @@ from mwlab._support import Array, require_memory, warn
 from mwlab.model import checks
 from mwlab.model.grids import Domain
 from mwlab.model.images import Material
-from mwlab.model.labels import labelled
 from mwlab.model.media import Medium
 
 Shape = Callable[[Array], Array]
@@ -210,10 +209,7 @@ def _painted(
             filled = filled + share
             fraction = np.divide(share, filled, out=np.zeros_like(share), where=share > 0)
             material = material.blend(_medium(medium), np.clip(fraction, 0, 1))
-    image = material.image(domain, frequency)
-    if "mask" in grid.variables:
-        image["mask"] = (domain.dims, domain.mask)
-    return labelled(image)
+    return domain.masked(material.image(domain, frequency), like=grid)
 
 
 def _medium(value: object) -> Medium:

@@ -9,7 +9,6 @@ import xarray as xr
 from mwlab._support import Array, require_memory, warn
 from mwlab.model import checks
 from mwlab.model.grids import Domain
-from mwlab.model.labels import labelled
 from mwlab.model.media import Medium
 from mwlab.phantoms import anatomy, tissues
 
@@ -126,9 +125,8 @@ def generate_breast(
     parts = {"interior": slice(9), "gland": slice(4, 8), "tumour": [8], "skin": [9]}
     for name, rows in parts.items():
         image[f"{name}_fraction"] = (domain.dims, shares[rows].sum(axis=0))
-    if "mask" in grid.variables:
-        image["mask"] = (domain.dims, domain.mask)
-    return labelled(image).assign_attrs(origin=f"generated breast ({density}, seed {seed})")
+    image.attrs["origin"] = f"generated breast ({density}, seed {seed})"
+    return domain.masked(image, like=grid)
 
 
 def _samples(
