@@ -9,8 +9,8 @@ from mwlab import lab
 from mwlab.inverse.checking.linearised import LinearInversion
 from mwlab.inverse.history import start_of
 from mwlab.inverse.problem import Problem
-from mwlab.lab.comparison import plot_gallery
 from mwlab.lab.figures import png
+from mwlab.lab.reproductions.comparison import plot_gallery
 from mwlab.model.images import Material
 
 HOST, TARGET = mw.Medium(20, 0.2), mw.Medium(30, 0.4)
