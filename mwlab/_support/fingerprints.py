@@ -114,7 +114,7 @@ def _parts(item: Any, strict: bool) -> list[Any]:
             return []
         raise TypeError(f"cannot tell when this {type(item).__name__} changes") from error
     if isinstance(recipe, str):  # known by name: compiled, or wrapped as by functools.cache
-        home = getattr(item, "__module__", "")
+        home = str(getattr(item, "__module__", None))
         inner = filter(callable, gc.get_referents(item)) if isinstance(item, np.ufunc) else ()
         return [recipe, _version(home), getattr(item, "__wrapped__", None), *inner]  # frompyfunc
     return [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
