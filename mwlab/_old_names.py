@@ -25,7 +25,7 @@ MOVED = {
     "forward.pulse": "forward.fdtd_2d.pulse",
     "forward.sphere": "forward.series.sphere",
     "forward.yee": "forward.fdtd_2d.yee",
-    "inverse.best_disc": "inverse.auto.best_disc",
+    "inverse.best_disc": "inverse.auto.disc",
     "inverse.checkpoint": "inverse.dezaeytijd_2015.checkpoint",
     "inverse.constrained_path": "inverse.dezaeytijd_2015.constrained_path",
     "inverse.csi": "inverse.barriere_2009.methods",
@@ -40,7 +40,7 @@ MOVED = {
     "inverse.edges": "inverse.auto.total_variation",
     "inverse.line_search": "inverse.dezaeytijd_2015.line_search",
     "inverse.meshes": "inverse.rubaek_2007.coarse_mesh",
-    "inverse.priors": "inverse.dezaeytijd_2015.priors",
+    "inverse.priors": "inverse.dezaeytijd_2015.regions",
     "inverse.rubaek": "inverse.rubaek_2007.methods",
     "inverse.scaling": "inverse.azghani_2015.column_scaling",
     "inverse.smoothing": "inverse.dezaeytijd_2015.smoothing",
@@ -58,6 +58,23 @@ MOVED = {
 }
 # Members of an old module that did not go with the rest.
 STRAYS = {
+    "inverse.dbim": {
+        "LONGEST_COLUMN": "inverse.azghani_2015.loop:LONGEST_COLUMN",
+        "POOR_FIT": "inverse.azghani_2015.loop:FAR",
+        "RISE": "inverse.azghani_2015.loop:RISE",
+    },
+    "inverse.edges": {"LARGEST_PERMITTIVITY": "inverse.bounds:HIGHEST_PERMITTIVITY"},
+    "inverse.priors": {
+        "Bounds": "inverse.bounds:Range",
+        "SLACK": "inverse.bounds:SLACK",
+        "limits": "inverse.bounds:box",
+    },
+    "inverse.update_system": {
+        "DEFAULT_SIZE": "inverse.dezaeytijd_2015.cosines:DEFAULT_SIZE",
+        "LARGEST_STORED": "inverse.dezaeytijd_2015.columns:LARGEST_STORED",
+        "STORE_ABOVE": "inverse.dezaeytijd_2015.columns:STORE_ABOVE",
+        "balanced_misfit": "inverse.dezaeytijd_2015.balanced_fit:balanced_misfit",
+    },
     "lab.fingerprints": {"IMPORTED": "_source:IMPORTED", "package_digest": "_source:source_digest"},
 }
 

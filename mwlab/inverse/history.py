@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from mwlab._support import Array, progress_bar, warn
+from mwlab.inverse.bounds import PHYSICAL_RANGE
 from mwlab.inverse.problem import Problem
 from mwlab.model.images import Material
 from mwlab.model.labels import labelled
 from mwlab.model.media import split_permittivity
 
 START = "start_"  # begins the names under which a result keeps a starting image that was given
+COUNTS = ("products", "jacobian_products", "forward_solves")  # the work that a history counts
 
 
 class History:
@@ -36,7 +38,7 @@ class History:
         self.doubts: list[str] = []  # those of them that put the image in doubt
         self.advice = ""  # the method's own mend for a poor fit, as a sentence
         self.stall = "stalled"  # the status if the method settles on a poor fit
-        self.permittivity_bounds: tuple[Array | float, ...] = (1.0, 100.0)  # numbers, or (M,)
+        self.permittivity_bounds: tuple[Array | float, ...] = PHYSICAL_RANGE  # numbers, or (M,)
         self._fields: list[tuple[Material, Array, Array]] = []
         self.bar = progress_bar(method, progress)
         self.began = perf_counter()
@@ -47,12 +49,8 @@ class History:
         """Keep an iterate, its relative data misfit, and any other numbers along `iteration`."""
         last = self.rows[-1][0] if self.rows else -1
         number = last + 1 if iteration is None else iteration
-        costs = {
-            "products": self.products,
-            "jacobian_products": self.jacobian_products,
-            "forward_solves": self.forward_solves,
-            "seconds": perf_counter() - self.began,
-        }
+        costs = {name: getattr(self, name) for name in COUNTS}
+        costs["seconds"] = perf_counter() - self.began
         self.rows.append((number, image, {"residual": float(residual)} | costs | columns))
         self.bar.set_postfix_str(f"misfit {residual:.3g}", refresh=False)
         self.bar.update(number - max(last, 0))

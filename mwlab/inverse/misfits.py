@@ -1,6 +1,8 @@
 """How computed data are compared with measured ones, and that comparison's real Jacobian."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -71,6 +73,17 @@ class RealJacobian(LinearOperator):
         rows = self.slope[:, None] * self.factors.dense()[self.used]
         weights = self.weights[np.nonzero(self.used)[0]]
         return stacked((weights[:, :, None] * rows[:, None]).reshape(len(rows), -1))
+
+
+def in_single_precision(factors: Jacobian, order: Literal["K", "C"] = "K") -> Jacobian:
+    """The same Jacobian, whose products take half the time."""
+    tx, rx = (np.asarray(fields, np.complex64, order) for fields in (factors.tx, factors.rx))
+    return replace(factors, tx=tx, rx=rx)
+
+
+def power(fields: Array) -> Array:
+    """Σ |field|² over the measured pairs: (F, T, R) gives (F,)."""
+    return np.nansum(np.abs(fields) ** 2, axis=(1, 2))
 
 
 def stacked(values: Array) -> Array:

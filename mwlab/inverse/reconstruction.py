@@ -11,11 +11,12 @@ from mwlab._support import noting_warnings, warn
 from mwlab.forward.solvers import warn_if_coarse
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
+from mwlab.inverse.settings import chosen_settings
 from mwlab.inverse.status import judge
 
 # A method is a function (problem, history, *, settings with defaults) -> stop reason.
 METHODS = {
-    "auto": "auto:auto",
+    "auto": "auto.method:auto",
     "gn-cgls": "rubaek_2007.methods:gn_cgls",
     "gn-tikhonov": "rubaek_2007.methods:gn_tikhonov",
     "gn-splsqr": "dezaeytijd_2015.method:gn_splsqr",
@@ -105,14 +106,12 @@ def reconstruct(
     ((16, 16), 'converged')
     """
     run = _find(method)
-    defaults = _defaults(run)
-    if unknown := sorted(set(settings) - set(defaults)):
-        raise TypeError(f"{method} has no setting {unknown[0]!r}. It takes {', '.join(defaults)}.")
+    chosen = chosen_settings(method, run, settings)
     problem = Problem.of(scan, grid, start, solver, solver_options)
     if not method.startswith(COUPLED_METHODS):
         problem.survey.require_ideal(method, "'auto', or a 'gn-' or 'dbim-' method")
     history = History(problem, method, progress)
-    history.parameters = {"solver": solver, "solver_options": solver_options} | defaults | settings
+    history.parameters = {"solver": solver, "solver_options": solver_options} | chosen
     history.origin = scan.attrs.get("origin")
     with noting_warnings(history.warnings):
         try:
@@ -157,13 +156,9 @@ def describe(method: str) -> str:
         ...
     """
     run = _find(method)
-    settings = "".join(f"\n    {name}={value!r}" for name, value in _defaults(run).items())
+    defaults = chosen_settings(method, run, {})
+    settings = "".join(f"\n    {name}={value!r}" for name, value in defaults.items())
     return f"{inspect.getdoc(run)}\n\nDefaults:{settings}"
-
-
-def _defaults(run: Callable[..., str]) -> dict[str, Any]:
-    parameters = inspect.signature(run).parameters.values()
-    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
 def _find(name: str) -> Callable[..., str]:

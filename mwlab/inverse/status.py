@@ -7,7 +7,9 @@ from scipy.spatial.distance import cdist
 
 from mwlab._support import Array
 from mwlab.forward.green import incident_at_receivers
+from mwlab.inverse.bounds import HIGHEST_PERMITTIVITY
 from mwlab.inverse.history import History
+from mwlab.inverse.misfits import power
 from mwlab.inverse.noise import noise_rms
 from mwlab.inverse.problem import Problem
 from mwlab.model.images import Material
@@ -21,7 +23,6 @@ NOISE_MARGIN = 1.2  # times the estimated noise
 MOST_MISFIT = 0.6  # no noise excuses more
 LOSSY = 1.0  # nepers between the nearest pair and the farthest
 FEW_ITERATIONS = 10  # a run that its user ends sooner is unfinished, and is not judged by its image
-HIGHEST_PERMITTIVITY = 100.0  # water has 88 at most
 UNPHYSICAL_SHARE = 0.35  # of the norm of the image's departure from the start
 STUCK_SHARES = {"lowest": 0.5, "highest": 0.2}  # likewise; sharp edges undershoot to the lowest
 METAL_SHARE = 0.95  # likewise; a metal is fairly imaged as negative and lossy throughout
@@ -50,9 +51,7 @@ class Agreement:
 
         def weighted(weights: Array) -> "Agreement":
             weights = np.nan_to_num(used * weights)
-            size, left = (
-                np.nansum(np.abs(weights * v) ** 2, (1, 2)) for v in (data, data - fields)
-            )
+            size, left = power(weights * data), power(weights * (data - fields))
             error = np.sum((weights * noise) ** 2, axis=(1, 2))
             known = size[np.isfinite(error)].sum()
             value = np.sqrt(left.sum() / (size.sum() or 1.0)) if weights.any() else np.inf

@@ -6,18 +6,19 @@ descents from many starts race on coarse cells, and are ranked by misfit × tota
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from mwlab._support import Array, noting_warnings
 from mwlab.forward.solvers import cells_a_wavelength
-from mwlab.inverse.auto.best_disc import best_disc
 from mwlab.inverse.auto.coarse import coarsened, moved, thinned
+from mwlab.inverse.auto.disc import best_disc
 from mwlab.inverse.auto.starts import blends, cycle_hops, index_change, phase_shift, plain_starts
 from mwlab.inverse.auto.total_variation import EdgePreserving
 from mwlab.inverse.gauss_newton import Fit
-from mwlab.inverse.history import History
-from mwlab.inverse.misfits import Misfit
+from mwlab.inverse.history import COUNTS, History
+from mwlab.inverse.misfits import Misfit, stacked
 from mwlab.inverse.noise import noise_rms
 from mwlab.inverse.problem import Problem
 from mwlab.inverse.unknowns import Unknowns
@@ -53,6 +54,7 @@ WHOLE_CYCLE, GOOD_FIT = 5.3, 0.08  # rad, less a margin; a false image shifts mo
 MOST_OF_A_CYCLE, FAIR_FIT = 4.7, 0.25  # likewise, where the antennas' errors are unknown
 WORTH_A_HOP = 0.5  # an image with a larger misfit has no outline to speak of
 HOPELESS = 0.7  # a misfit that no further race will mend
+FAR_OVER_NOISE, LEAST_SUSPECT_MISFIT = 2.0, 0.05  # a strong image past both is in doubt
 MEND = "Add a lower frequency, or give what you know of the object as start=."
 
 
@@ -62,9 +64,9 @@ class Rival:
 
     change: Array
     start: Array  # where that descent began, likewise
-    misfit: float  # relative, on the coarse cells
-    variation: float  # total variation of the change of refractive index
-    score: float  # misfit beyond the noise × variation; the less the better
+    misfit: float = np.inf  # relative, on the coarse cells
+    variation: float = np.inf  # total variation of the change of refractive index
+    score: float = np.inf  # misfit beyond the noise × variation; the less the better
     resting: bool = False  # whether more iterations would gain little
     finds: int = 1  # how many descents ended at this image
     distance: float = 0.0  # from the best image, in refractive index, as a share of that one
@@ -91,16 +93,10 @@ def find_rivals(
     else:
         rivals = track.contest(rivals)
     if history is not None:
-        for cost in ("products", "jacobian_products", "forward_solves"):
+        for cost in COUNTS:
             setattr(history, cost, getattr(history, cost) + getattr(track.fit.history, cost))
-    return [
-        replace(
-            rival,
-            change=moved(rival.change, cells, problem.unknown),
-            start=moved(rival.start, cells, problem.unknown),
-        )
-        for rival in rivals
-    ]
+    refined = partial(moved, source=cells, target=problem.unknown)
+    return [replace(r, change=refined(r.change), start=refined(r.start)) for r in rivals]
 
 
 def reason_for_doubt(rivals: list[Rival]) -> str | None:
@@ -117,6 +113,22 @@ def reason_for_doubt(rivals: list[Rival]) -> str | None:
             f"the best of {len(rivals)}, may be false too. {MEND}"
         )
     return None
+
+
+def misfit_beyond_noise(misfit: float, problem: Problem) -> str | None:
+    """A warning if a strong image leaves far more than the noise, as a false one often does.
+
+    Only antennas that both send and receive reveal their own errors, so only they are held to it.
+    """
+    noise = relative_noise(problem)
+    allowed = max(FAR_OVER_NOISE * noise, LEAST_SUSPECT_MISFIT)
+    if not reads_both_ways(problem) or misfit <= allowed:
+        return None
+    return (
+        f"The object scatters strongly, and the image leaves {misfit:.0%} of its field "
+        f"unexplained where the noise is about {noise:.0%}. So the image may be false, unless the "
+        f"model of the antennas is that far out. {MEND}"
+    )
 
 
 def relative_noise(problem: Problem) -> float:
@@ -177,7 +189,8 @@ class _Track:
     def contest(self, rivals: list[Rival]) -> list[Rival]:
         """Race the plain starts, then blends of the best images, until one image keeps winning."""
         cells = self.problem.unknown
-        sketch = self.run(self.enter(np.zeros(cells.size, complex)), SKETCH_ITERATIONS)
+        nothing = np.zeros(cells.size, complex)
+        sketch = self.run(Rival(nothing, nothing), SKETCH_ITERATIONS)
         starts = plain_starts(self.problem, sketch.change)
         rivals = self.ranked(rivals + self.race(starts, FIRST_RACE)) or [sketch]
         random, unbeaten = np.random.default_rng(0), 0
@@ -199,15 +212,11 @@ class _Track:
             unbeaten = 0 if CLOSE_SCORE * rivals[0].score < best.score else unbeaten + 1
         return rivals
 
-    def enter(self, start: Array) -> Rival:
-        """A rival that has not run yet."""
-        return Rival(start, start, np.inf, np.inf, np.inf)
-
     def run(self, rival: Rival, iterations: int) -> Rival:
         """`rival`, so many iterations further on."""
         if rival.resting:
             return rival
-        x = np.concatenate([rival.change.real, rival.change.imag]).clip(*self.rules.bounds)
+        x = stacked(rival.change).clip(*self.rules.bounds)
         with noting_warnings([], quiet=True):  # what is amiss with a trial is no news to the user
             end, reason = self.rules.descend(self.fit.at(x), LEAST_GAIN, iterations)
         change = [1, 1j] @ end.x.reshape(2, -1)
@@ -222,7 +231,7 @@ class _Track:
 
     def race(self, starts: list[Array], heats: tuple[tuple[int | None, int], ...]) -> list[Rival]:
         """Descend from `starts`, with ever fewer of them. Those that drop out are kept."""
-        rivals = [self.enter(start) for start in starts if start.any()]
+        rivals = [Rival(start, start) for start in starts if start.any()]
         for number, (count, iterations) in enumerate(heats):
             rivals[:count] = [self.run(rival, iterations) for rival in rivals[:count]]
             rivals[:count] = sorted(rivals[:count], key=lambda r: r.score if number else r.misfit)

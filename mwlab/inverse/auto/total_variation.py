@@ -10,19 +10,20 @@ Fokkema). The denominator keeps a poor fit from being smoothed away before it ca
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from mwlab._support import Array
+from mwlab.inverse.bounds import held, physical_bounds
 from mwlab.inverse.gauss_newton import Iterate, Stop, UpdateSolver, gauss_newton
+from mwlab.inverse.misfits import in_single_precision
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.least_squares import cgls
 from mwlab.model.grids import Domain
 
-LARGEST_PERMITTIVITY = 100.0
+INSIDE = 1 - 1e-12  # times the bounds, so that rounding cannot cross one
 LARGEST_FACTORISATION = 3000  # cells in 3-D; larger problems are preconditioned by the diagonal
 PENALTY, POOR_FIT_RELIEF = 1.3, 8  # the two numbers in λ
 EARLY = 0.7  # while e is larger, only a linear fit can tell the image's scale
@@ -66,37 +67,37 @@ class EdgePreserving:
         cg_iterations: int = CG_ITERATIONS,
     ) -> None:
         self.cg_iterations = cg_iterations
-        self.cells, self.bounds = unknowns.problem.unknown, _physical_bounds(unknowns)
+        self.cells, self.bounds = unknowns.problem.unknown, INSIDE * physical_bounds(unknowns)
         self.variation, self.smoothing, self.own = TotalVariation(self.cells), smoothing, own
-        self.left, self.weight, self.delta, self.start_misfit = iterations, 0.0, 1.0, 1.0
+        self.left, self.start_misfit = iterations, 1.0  # these two hold for all stages
+        self.weight, self.delta, self.gain = 0.0, 1.0, np.inf  # λ / TV₀, δ, and the last step's
 
     @property
     def spent(self) -> bool:
         return self.left <= 0
 
-    def begin(self, start: Iterate, gain: float, iterations: int) -> None:
-        """Start a stage, which ends once an iteration lowers the cost by less than `gain` ‖r₀‖²."""
-        self.least_gain, self.gain, self.stage_length = gain, np.inf, iterations
-        _annotate(start)
-
     def descend(
         self, start: Iterate, gain: float, iterations: int, halt: Stop | None = None
     ) -> tuple[Iterate, str]:
-        """Run a stage from `start`. `halt` may end it early."""
+        """Iterate until the cost falls by less than `gain` ‖r₀‖², or `halt` gives a reason."""
 
         def stop(current: Iterate, errors: list[float]) -> str | None:
-            return self.stop(current, errors) or (halt(current, errors) if halt else None)
+            if current.error < current.fit.solver.tolerance:
+                return "converged: the data are fitted to the solver's accuracy"
+            if len(errors) > 1 and self.gain < gain:
+                return "converged: the cost has stopped falling"
+            if self.spent or len(errors) > iterations:
+                return "reached max_iterations"
+            return halt(current, errors) if halt else None
 
-        self.begin(start, gain, iterations)
-        return gauss_newton(start, self.update, self.step, stop)
+        return gauss_newton(_annotate(start), self.update, self.step, stop)
 
     def update(self, current: Iterate, errors: list[float]) -> Array:
         jacobian, residual = current.jacobian, current.residual
         if self.own is not None:
             return self.own(jacobian, residual.copy())
         current.forget_jacobian()  # this update is its one use, and single precision will do
-        single = {name: getattr(jacobian.factors, name).astype("c8") for name in ("tx", "rx")}
-        jacobian.factors = replace(jacobian.factors, **single)
+        jacobian.factors = in_single_precision(jacobian.factors)
         x = current.x.reshape(2, -1)
         if not x.any():
             self.start_misfit = current.notes["residual"]
@@ -112,12 +113,9 @@ class EdgePreserving:
         self.weight = relative * (residual @ residual) / self.variation.value(guess, self.delta)
         curvature = self.weight * self.variation.curvature(x, self.delta)
         descent = jacobian.rmatvec(residual) - (curvature @ x.T).T.ravel()
-        lower, upper = self.bounds
-        held = np.where(descent > 0, current.x >= upper, current.x <= lower)
+        free = ~held(current.x, descent, *self.bounds)
         factorise = self.cells.ndim == 2 or self.cells.size <= LARGEST_FACTORISATION
-        return _solve_normal_equations(
-            jacobian, curvature, descent, ~held, factorise, self.cg_iterations
-        )
+        return _solve_normal(jacobian, curvature, descent, free, factorise, self.cg_iterations)
 
     def step(self, current: Iterate, direction: Array, errors: list[float]) -> Iterate | str:
         """Backtrack along the projection of the direction onto the bounds."""
@@ -132,15 +130,6 @@ class EdgePreserving:
             length /= SHORTENING
         return "converged: no step lowers the cost"
 
-    def stop(self, current: Iterate, errors: list[float]) -> str | None:
-        if current.error < current.fit.solver.tolerance:
-            return "converged: the data are fitted to the solver's accuracy"
-        if self.gain < self.least_gain:
-            return "converged: the cost has stopped falling"
-        if self.spent or len(errors) > self.stage_length:
-            return "reached max_iterations"
-        return None
-
     def _cost(self, iterate: Iterate) -> float:
         penalty = self.variation.value(iterate.x.reshape(2, -1), self.delta)
         return float(iterate.residual @ iterate.residual + self.weight * penalty)
@@ -154,17 +143,7 @@ def _annotate(iterate: Iterate) -> Iterate:
     return iterate
 
 
-def _physical_bounds(unknowns: Unknowns) -> tuple[Array, Array]:
-    problem = unknowns.problem
-    start = problem.start_permittivity[:, problem.free]
-    loss = (-start.imag / unknowns.weights[:, 1:].imag).min(axis=0)
-    lower = [(1 - start.real.min(axis=0)).clip(max=0), np.full(len(loss), -np.inf)]
-    upper = [np.maximum(LARGEST_PERMITTIVITY - start.real.max(axis=0), 20), loss.clip(min=0)]
-    inside = 1 - 1e-12  # so that rounding cannot cross a bound
-    return inside * np.concatenate(lower), inside * np.concatenate(upper)
-
-
-def _solve_normal_equations(
+def _solve_normal(
     jacobian: LinearOperator,
     curvature: sparse.sparray,
     descent: Array,
@@ -179,9 +158,8 @@ def _solve_normal_equations(
         if not factorise:
             return lambda r: r / diagonal
         keep = sparse.diags_array(cells.astype(float))
-        matrix = keep @ curvature @ keep + sparse.diags_array(
-            diagonal * ~cells + diagonal.max() / 100
-        )
+        shift = sparse.diags_array(diagonal * ~cells + diagonal.max() / 100)
+        matrix = keep @ curvature @ keep + shift
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
 
     def normal(p: Array) -> Array:

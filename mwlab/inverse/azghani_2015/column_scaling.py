@@ -1,12 +1,10 @@
 """The lengths of a Jacobian's columns, and the Jacobian with its columns rescaled."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mwlab._support import Array
 from mwlab.forward.interface import Jacobian
-from mwlab.inverse.misfits import RealJacobian
+from mwlab.inverse.misfits import RealJacobian, in_single_precision
 
 
 class ScaledJacobian(RealJacobian):
@@ -17,9 +15,8 @@ class ScaledJacobian(RealJacobian):
         if cells is not None and cells.nnz == cells.shape[1] and (cells.sum(axis=0) == 1).all():
             kept = cells.tocsc().indices  # it only picks the unknown cells, so pick them once
             factors = Jacobian(factors.scale, factors.tx[..., kept], factors.rx[..., kept])
-        single = {n: np.ascontiguousarray(getattr(factors, n), np.complex64) for n in ("tx", "rx")}
         parts = jacobian.weights, jacobian.used, jacobian.slope, jacobian._count
-        super().__init__(replace(factors, **single), *parts)
+        super().__init__(in_single_precision(factors, "C"), *parts)
         self.scale = scale
 
     def _matvec(self, x: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mwlab._support import Array
+from mwlab.inverse.bounds import start_values
 from mwlab.inverse.problem import Problem
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.model.media import relaxation, split_permittivity
@@ -27,22 +28,13 @@ def debye_unknowns(problem: Problem, tau: float | None) -> Unknowns:
 
 
 class Bounds:
-    """Keeps each cell passive, and the permittivity and conductivity that it shows in range."""
+    """Keeps each cell passive, and the permittivity and conductivity that it shows in `ranges`."""
 
-    def __init__(
-        self,
-        unknowns: Unknowns,
-        permittivity: tuple[float, float],
-        conductivity: tuple[float, float],
-    ) -> None:
-        for name, pair in {"permittivity": permittivity, "conductivity": conductivity}.items():
-            if np.shape(pair) != (2,) or not pair[0] < pair[1]:
-                raise ValueError(f"{name}_bounds must be (lowest, highest), not {pair!r}.")
+    def __init__(self, unknowns: Unknowns, ranges: Array) -> None:
         start, cells = unknowns.problem.start, unknowns.problem.unknown.mask
         frequency = unknowns.problem.middle_frequency
         units = unknowns.kinds.diagonal()[:2, None]
-        low, high = np.array([permittivity, conductivity], float).T[:, :, None]
-        shown = np.array(split_permittivity(start.at(frequency)[cells], frequency))
+        (low, high), shown = ranges, start_values(unknowns.problem)
         static = np.array([start.permittivity[cells], start.conductivity[cells]])
         pole = np.isclose(start.tau, unknowns.tau, rtol=1e-9, atol=0) & (start.alpha == 0)
         self.shape = unknowns.shape

@@ -1,18 +1,24 @@
 """DBIM for a small change to a known object: the whole departure is sparse and non-negative."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mwlab._support import Array, one_blas_thread, require_numbers
 from mwlab.inverse.azghani_2015.column_scaling import ScaledJacobian, column_lengths
-from mwlab.inverse.azghani_2015.debye_unknowns import Bounds, debye_unknowns
-from mwlab.inverse.azghani_2015.methods import Dbim, Range, Stages, with_shared_settings
-from mwlab.inverse.gauss_newton import Iterate, UpdateSolver
+from mwlab.inverse.azghani_2015.loop import (
+    Settings,
+    bounded_unknowns,
+    bounded_update,
+    fit_stages,
+)
+from mwlab.inverse.gauss_newton import Iterate, Update
 from mwlab.inverse.history import History
 from mwlab.inverse.misfits import stacked
 from mwlab.inverse.problem import Problem
+from mwlab.inverse.settings import with_settings
 from mwlab.inverse.unknowns import Unknowns
 from mwlab.linear.thresholding import squared_norm
 from mwlab.model.media import Medium
@@ -22,25 +28,17 @@ TRIAL_ITERATIONS = 50  # in that comparison
 SIGNED_SHARE = 0.1  # of both weights, for an object below the start, which is seldom small
 
 
-@with_shared_settings
+@with_settings(Settings())
 def dbim_sparse(
     problem: Problem,
     history: History,
+    settings: Settings,
     *,
     target: Medium | None = None,
     non_negative: bool | None = None,
     l1_weight: float = 3.0,
     l2_weight: float = 0.02,
     inner_iterations: int = 200,
-    tau: float | None = None,
-    stages: Stages = None,
-    max_iterations: int = 20,
-    stage_iterations: int = 5,
-    min_gain: float = 0.03,
-    halvings: int = 3,
-    permittivity_bounds: Range = (1.0, 100.0),
-    conductivity_bounds: Range = (0.0, np.inf),
-    update: UpdateSolver | None = None,
 ) -> str:
     """DBIM in which the total departure x from the start is sparse and non-negative.
 
@@ -58,14 +56,13 @@ def dbim_sparse(
     require_numbers(least=0, l1_weight=l1_weight, l2_weight=l2_weight)
     if inner_iterations < 1:
         raise ValueError(f"inner_iterations must be at least 1, not {inner_iterations}.")
-    unknowns = debye_unknowns(problem, tau)
-    bounds = Bounds(unknowns, permittivity_bounds, conductivity_bounds)
+    unknowns, bounds = bounded_unknowns(problem, history, settings)
     non_negative = None if non_negative is None else bool(non_negative)
     if target is not None:
         unknowns, non_negative = _fractions(unknowns, target), True
 
     def limits(x: Array, rising: bool | None = None) -> tuple[Array, Array]:
-        lower, upper = bounds.around(x) if target is None else (np.zeros_like(x), np.ones_like(x))
+        lower, upper = bounds(x) if target is None else (np.zeros_like(x), np.ones_like(x))
         return (np.maximum(lower, np.minimum(upper, 0)) if rising or non_negative else lower), upper
 
     def solve(current: Iterate, iterations: int, rising: bool | None = None) -> Array:
@@ -84,17 +81,18 @@ def dbim_sparse(
         left = current.residual - current.jacobian @ solve(current, TRIAL_ITERATIONS, rising)
         return float(current.residual @ current.residual - left @ left)
 
-    def sparse_update(current: Iterate) -> Array:
+    def sparse_update(current: Iterate, _: list[float]) -> Array:
         nonlocal non_negative
         with one_blas_thread():
             if non_negative is None:
                 non_negative = explained(current, True) >= ENOUGH * explained(current, False)
             return solve(current, inner_iterations)
 
-    loop = Dbim(limits, stages, max_iterations, stage_iterations, min_gain, halvings)
-    if update is not None and non_negative is None:
-        non_negative = True
-    reason = loop.run(unknowns, history, loop.within_bounds(update) if update else sparse_update)
+    update: Update = sparse_update
+    if settings.update is not None:
+        update = partial(bounded_update, settings.update, limits)
+        non_negative = non_negative is not False
+    reason = fit_stages(unknowns, limits, history, settings, update)
     history.parameters["non_negative"] = non_negative
     return reason
 

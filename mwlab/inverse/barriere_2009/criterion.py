@@ -245,9 +245,8 @@ class Point:
             field=plus_times(self.field, step, field),
             data_residual=self.data_residual - step * data,
         )
-        vars(moved).update(
-            contrast=self.contrast, born_energy=self.born_energy
-        )  # w changes neither
+        # The currents change neither of these.
+        vars(moved).update(contrast=self.contrast, born_energy=self.born_energy)
         return moved
 
     def in_single_precision(self) -> "Point":

@@ -11,6 +11,7 @@ from mwlab.inverse.barriere_2009.criterion import Criterion, Point, inner
 from mwlab.inverse.barriere_2009.degeneracy import CEILING, inflated, runaway, speckled
 from mwlab.inverse.barriere_2009.steps import back_propagated
 from mwlab.inverse.history import History
+from mwlab.inverse.misfits import stacked
 from mwlab.inverse.problem import Problem
 from mwlab.inverse.unknowns import Unknowns
 
@@ -34,13 +35,26 @@ Weight = float | str | Callable[[Criterion], Array]  # λ, "csi", "auto", or a r
 
 @dataclass(frozen=True)
 class Limits:
-    """When to stop and what to keep; `csi.csi` explains each."""
+    """When to stop, and what to keep.
 
-    max_iterations: int
-    tolerance: float
-    record_every: int
-    stop_if_degenerate: bool
-    unsettled: int = 0  # iterations in which the tolerance does not apply
+    max_iterations: the most that are run.
+    tolerance: stop when the contrast changes by less than this fraction an iteration.
+    record_every: keep only every so many iterations, and the last, to save memory.
+    stop_if_degenerate: False carries on, to watch; the stop reason and the warning remain.
+
+    Along `iteration` the result has `criterion`, `domain_residual`, `weight`, the true
+    `gradient_norm` and its part `contrast_gradient_norm`, `products` and `seconds`. Its `residual`
+    is the misfit of the currents, ‖d − G_S w‖/‖d‖; that of the image itself is larger.
+
+    The currents are held in single precision. They are double for the exact gradient, with
+    `stop_if_degenerate=False`, and for a tolerance under 1e-4, unless that is 0 in a run of at
+    most 500 iterations.
+    """
+
+    max_iterations: int = 500
+    tolerance: float = 1e-4
+    record_every: int = 1
+    stop_if_degenerate: bool = True
 
     def __post_init__(self) -> None:
         require_numbers(tolerance=self.tolerance, least=0)
@@ -58,8 +72,12 @@ def descend(
     *,
     scale: float = 1.0,
     exact: bool = False,
+    warm_up: int = 0,
 ) -> str:
-    """Follow `steps` from the back-propagated start, record them, and return the stop reason."""
+    """Follow `steps` from the back-propagated start, record them, and return the stop reason.
+
+    The tolerance does not apply in the first `warm_up` iterations.
+    """
     _require_fit(problem, history.method, limits, weight, penalty)
     scatters = np.flatnonzero(np.nan_to_num(problem.scattered).any(axis=(1, 2)))
     if not len(scatters):
@@ -84,7 +102,7 @@ def descend(
         rewarded = exact and criterion.weight is None  # F falls as the contrast grows
         if not exact and _single_will_do(limits, guess):
             first[-1] = first[-1].in_single_precision()
-        return _follow(chain(first, steps(first[-1])), history, limits, rewarded)
+        return _follow(chain(first, steps(first[-1])), history, limits, rewarded, warm_up)
 
 
 def automatic_weight(criterion: Criterion) -> Array:
@@ -93,9 +111,13 @@ def automatic_weight(criterion: Criterion) -> Array:
     Along the back-propagated currents F₁ has the curvature ‖G_S w‖²/‖w‖², and λF₂ about λ. A
     fixed share of the first lets the data lead without leaving the domain equation behind.
     """
-    currents = criterion.from_receivers(criterion.data)
+    return data_curvature(criterion, criterion.from_receivers(criterion.data), WEIGHT_SHARE)
+
+
+def data_curvature(criterion: Criterion, currents: Array, share: float = 1.0) -> Array:
+    """A `share` of ‖G_S w‖²/‖w‖², at each frequency."""
     data = criterion.at_receivers(currents)
-    return WEIGHT_SHARE * inner(data, data).sum(axis=1) / inner(currents, currents).sum(axis=1)
+    return share * inner(data, data).sum(axis=1) / inner(currents, currents).sum(axis=1)
 
 
 def automatic_penalty(criterion: Criterion) -> float:
@@ -113,7 +135,9 @@ def _single_will_do(limits: Limits, guess: Point) -> bool:
     return (limits.tolerance >= LOOSE_TOLERANCE or short) and in_range and limits.stop_if_degenerate
 
 
-def _follow(points: Iterator[Point], history: History, limits: Limits, rewarded: bool) -> str:
+def _follow(
+    points: Iterator[Point], history: History, limits: Limits, rewarded: bool, warm_up: int
+) -> str:
     point, earlier, number = next(points), None, 0
     problem = point.criterion.problem
     unknowns = Unknowns.complex_at(problem, problem.middle_frequency)
@@ -124,7 +148,7 @@ def _follow(points: Iterator[Point], history: History, limits: Limits, rewarded:
         if number % PATIENCE == 0:
             change = np.inf if earlier is None else np.linalg.norm(point.x - earlier) / PATIENCE
             earlier = point.x
-            if number > limits.unsettled and change < limits.tolerance * np.linalg.norm(point.x):
+            if number > warm_up and change < limits.tolerance * np.linalg.norm(point.x):
                 reason = f"settled: the contrast changes by under {limits.tolerance:g} an iteration"
         fault = runaway(point, rewarded)
         lost = fault and (limits.stop_if_degenerate or np.abs(point.x).max() > CEILING)
@@ -148,7 +172,7 @@ def _record(point: Point, number: int, unknowns: Unknowns, history: History) -> 
     in_currents = inner(point.current_gradient, point.current_gradient).sum()  # the next step's too
     history.products, change = criterion.products, criterion.unit * point.x
     history.record(
-        unknowns.material(np.concatenate([change.real, change.imag])),
+        unknowns.material(stacked(change)),
         np.sqrt(point.terms[0]),
         iteration=number,
         criterion=point.value,

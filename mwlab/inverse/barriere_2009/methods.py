@@ -1,31 +1,29 @@
 """Contrast source inversion and three relatives. They never solve the forward problem.
 
-The criterion is in `csi_criterion`, the steps in `csi_steps` and the loop in `csi_loop`. Tables
-and equations are those of Barrière, Idier, Goussard and Laurin, "On algorithms based on joint
-estimation of currents and contrast in microwave tomography".
+Tables and equations are those of Barrière, Idier, Goussard and Laurin, "On algorithms based on
+joint estimation of currents and contrast in microwave tomography".
 """
 
 from functools import partial
 
 from mwlab._support import require_numbers
-from mwlab.inverse.barriere_2009 import steps as csi_steps
 from mwlab.inverse.barriere_2009.loop import Limits, descend
+from mwlab.inverse.barriere_2009.steps import alternated_cg, alternating, joint_cg, multiplicative
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
+from mwlab.inverse.settings import with_settings
 
 
+@with_settings(Limits())
 def csi(
     problem: Problem,
     history: History,
+    limits: Limits,
     *,
     weight: float | str = "csi",
     penalty: float | str = 0.0,
     gradient: str = "approximate",
     precondition: bool = True,
-    max_iterations: int = 500,
-    tolerance: float = 1e-4,
-    record_every: int = 1,
-    stop_if_degenerate: bool = True,
 ) -> str:
     """Contrast source inversion (van den Berg and Kleinman; Table I of Barrière et al.), in 2-D.
 
@@ -39,39 +37,24 @@ def csi(
     gradient: "approximate" treats λ_CSI as a constant in the contrast's step, as is usual.
         "exact" does not (8), and can run to a degenerate solution.
     precondition: divide the contrast's gradient by Σ|E|², as is usual. The paper does not.
-    max_iterations: the most that are run.
-    tolerance: stop when the contrast changes by less than this fraction an iteration.
-    record_every: keep only every so many iterations, and the last, to save memory.
-    stop_if_degenerate: False carries on, to watch; the stop reason and the warning remain.
-
-    Along `iteration` the result has `criterion`, `domain_residual`, `weight`, the true
-    `gradient_norm` and its part `contrast_gradient_norm`, `products` and `seconds`. Its `residual`
-    is the misfit of the currents, ‖d − G_S w‖/‖d‖; that of the image itself is larger.
-
-    The currents are held in single precision. They are double for the exact gradient, with
-    `stop_if_degenerate=False`, and for a tolerance under 1e-4, unless that is 0 in a run of at
-    most 500 iterations.
     """
     if gradient not in ("approximate", "exact"):
         raise ValueError(f"gradient={gradient!r}: choose 'approximate' or 'exact'.")
     exact = gradient == "exact"
-    steps = partial(csi_steps.alternating, exact=exact, precondition=precondition)
-    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
+    steps = partial(alternating, exact=exact, precondition=precondition)
     return descend(problem, history, steps, limits, weight, penalty, exact=exact)
 
 
+@with_settings(Limits(max_iterations=200, tolerance=3e-4))
 def csi_acg(
     problem: Problem,
     history: History,
+    limits: Limits,
     *,
     weight: float | str = "auto",
     penalty: float | str = "auto",
     reduction: float = 10.0,
     relaxation: float = 1.5,
-    max_iterations: int = 200,
-    tolerance: float = 3e-4,
-    record_every: int = 1,
-    stop_if_degenerate: bool = True,
 ) -> str:
     """Alternated conjugate gradients (Table II of Barrière et al.), in 2-D.
 
@@ -82,28 +65,24 @@ def csi_acg(
     penalty: λ_r, or "auto" to scale it to the antennas, the cells and λ.
     reduction: an inner CG stops when its squared gradient has fallen by this factor (T).
     relaxation: the stretch θ, from 1 (none) to below 2.
-    max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
     _require_fixed(weight, history.method)
     require_numbers(reduction=reduction, above=1)
     require_numbers(relaxation=relaxation, above=0, below=2)
-    steps = partial(csi_steps.alternated_cg, reduction=reduction, relaxation=relaxation)
-    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
+    steps = partial(alternated_cg, reduction=reduction, relaxation=relaxation)
     return descend(problem, history, steps, limits, weight, penalty)
 
 
+@with_settings(Limits())
 def csi_pcg(
     problem: Problem,
     history: History,
+    limits: Limits,
     *,
     weight: float | str = "auto",
     penalty: float | str = "auto",
     precondition: bool = True,
     current_scale: float = 1.0,
-    max_iterations: int = 500,
-    tolerance: float = 1e-4,
-    record_every: int = 1,
-    stop_if_degenerate: bool = True,
 ) -> str:
     """Preconditioned conjugate gradients (Table III of Barrière et al.), in 2-D.
 
@@ -115,25 +94,15 @@ def csi_pcg(
     precondition: divide the gradient by the diagonal of the Hessian (Appendix D).
     current_scale: the units of the currents, as the rms incident field in the cells. It changes
         the path only if `precondition` is off.
-    max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
     _require_fixed(weight, history.method)
     require_numbers(current_scale=current_scale, least=1e-9, below=1e10)
-    steps = partial(csi_steps.joint_cg, precondition=precondition)
-    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate)
+    steps = partial(joint_cg, precondition=precondition)
     return descend(problem, history, steps, limits, weight, penalty, scale=current_scale)
 
 
-def mr_csi(
-    problem: Problem,
-    history: History,
-    *,
-    warm_up: int = 200,
-    max_iterations: int = 500,
-    tolerance: float = 1e-4,
-    record_every: int = 1,
-    stop_if_degenerate: bool = True,
-) -> str:
+@with_settings(Limits())
+def mr_csi(problem: Problem, history: History, limits: Limits, *, warm_up: int = 200) -> str:
     """CSI with multiplicative total-variation regularisation (Abubakar and van den Berg), in 2-D.
 
     The criterion of "csi", with λ_CSI, is multiplied by a weighted measure of the contrast's
@@ -143,12 +112,10 @@ def mr_csi(
     warm_up: at most this many iterations of plain CSI come first, until the criterion is small.
         While it is large the factor smooths so hard that a strong scatterer can stall. With 0
         the factor acts from the start, as published.
-    max_iterations, tolerance, record_every, stop_if_degenerate, and the result: as for "csi".
     """
     require_numbers(warm_up=warm_up, least=0)
-    steps = partial(csi_steps.multiplicative, warm_up=int(warm_up))
-    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate, warm_up)
-    return descend(problem, history, steps, limits, "csi", 0.0)
+    steps = partial(multiplicative, warm_up=int(warm_up))
+    return descend(problem, history, steps, limits, "csi", 0.0, warm_up=warm_up)
 
 
 def _require_fixed(weight: float | str, method: str) -> None:

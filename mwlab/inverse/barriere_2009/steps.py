@@ -1,4 +1,4 @@
-"""Four ways down the criterion of `csi_criterion`. Each yields a `Point` an iteration, for ever.
+"""Four ways down the criterion. Each yields a `Point` an iteration, for ever.
 
 Tables and equations are those of Barrière et al.
 """

@@ -11,10 +11,40 @@ import numpy as np
 
 from mwlab._support import Array, require_memory
 from mwlab.forward.interface import Jacobian
+from mwlab.inverse.checking.candidate import FAINTEST, Candidate
+from mwlab.inverse.noise import noise_rms
 
 HALF_HEIGHT_WIDTH = 1.26  # of an ideal low-pass peak, over (its area/height)^(1/ndim); 2-D and 3-D
 FIRST_RANK, HIGHEST_RANK = 128, 1024  # of the partial SVD, which doubles until it is enough
 NEGLIGIBLE = 0.05  # a singular vector of which a smaller share is kept
+CLEANEST = 1e-3  # the relative noise that the maps assume of data that have less
+
+
+def maps(image: Candidate, rival: Candidate | None) -> tuple[Array, Array, str]:
+    """Resolution (m) and spread in the unknown cells, and a sentence on them."""
+    problem, cells = image.problem, image.problem.unknown
+
+    def rms(fields: Array) -> Array:
+        return np.sqrt(np.nanmean(np.abs(fields) ** 2, axis=(1, 2)))
+
+    left = rms(image.residual)  # no image gets below the errors of the model
+    left = left if rival is None else np.minimum(left, rms(rival.residual))
+    noise = noise_rms(problem)
+    noise = np.maximum(np.where(np.isnan(noise), left, noise), CLEANEST * rms(problem.scattered))
+    noise = noise.clip(1e-12 * np.abs(image.solution.jacobian.scale))  # an empty, silent tank
+    error = float(np.sqrt(np.mean(np.maximum(left / noise, 1) ** 2)))
+    jacobian = image.solution.jacobian.through(problem.domain.selection(cells.mask))
+    heaviest = (FAINTEST * abs(problem.survey.background[0])) ** -2
+    scale = problem.measured / noise[:, None, None]
+    linear = LinearInversion.of(jacobian, scale, image.change, error, heaviest)
+    resolution = cells.step * linear.resolution(cells.ndim).clip(max=max(cells.shape))
+    low, high = 1e3 * np.percentile(resolution, [10, 90])
+    sentence = (
+        f"Maps, linearised about the image: in most cells a point spreads over {low:.0f} to "
+        f"{high:.0f} mm{'' if linear.complete else ' or less'}, and noise moves the permittivity "
+        f"by about {np.median(linear.spread()):.2g}. They cannot see a wrong image."
+    )
+    return resolution, linear.spread(), sentence
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,17 +13,19 @@ from mwlab._support import Array, require_memory, require_numbers
 from mwlab.inverse.barriere_2009.criterion import (
     Criterion,
     Point,
-    inner,
     overlap_by_cell,
     partwise,
     plus_times,
     power_by_cell,
     ratio,
 )
-from mwlab.inverse.barriere_2009.loop import Limits, descend
+from mwlab.inverse.barriere_2009.loop import Limits, data_curvature, descend
 from mwlab.inverse.barriere_2009.steps import WARM, Directions, current_step
+from mwlab.inverse.bounds import physical_bounds
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
+from mwlab.inverse.settings import with_settings
+from mwlab.inverse.unknowns import Unknowns
 
 NOISE_MARGIN = 4  # σ/σ₁ of a trusted singular vector is this many times the relative noise,
 CUT_RANGE = 0.05, 0.5  # but within these: models err too, and few receivers overstate the noise
@@ -32,17 +34,15 @@ STAGES = (3.0, 2.5), (1.0, 3.0)  # of the warm-up: β, and the currents' bandwid
 STAGE_END = 3e-3  # the contrast's relative change in an iteration that ends a stage
 
 
+@with_settings(Limits(max_iterations=300, tolerance=1e-3))
 def som(
     problem: Problem,
     history: History,
+    limits: Limits,
     *,
     singular_vectors: int | str = "auto",
     physical: bool = True,
     warm_up: int = 140,
-    max_iterations: int = 300,
-    tolerance: float = 1e-3,
-    record_every: int = 1,
-    stop_if_degenerate: bool = True,
 ) -> str:
     """Subspace-based optimisation (Chen, IEEE Trans. Geosci. Remote Sens., 2010), in 2-D.
 
@@ -51,33 +51,20 @@ def som(
     ‖G_S w_s‖²/‖w_s‖² over all the sources, where Chen scales each source by itself.
     `physical=False` gives the published iteration, with neither bounds nor warm-up.
 
-    Parameters
-    ----------
-    singular_vectors : int or "auto"
-        L; a source that fewer receivers heard gets fewer. "auto" keeps those that magnify the
-        noise little, and reads the noise from the data's last singular vectors.
-    physical : bool
-        Keep ε_r ≥ 1 and σ ≥ 0.
-    warm_up : int
-        At most this many iterations come first that let a strong scatterer emerge: the currents
-        are kept smooth, and the domain equation is divided by 1 + βχ, which makes it more nearly
-        linear (Zhong and Xu, J. Imaging, 2019). It needs `physical`.
-    max_iterations, tolerance, record_every, stop_if_degenerate
-        As for "csi". The tolerance applies after `warm_up` iterations.
-
-    Returns
-    -------
-    str
-        The stop reason. The result is as for "csi", and its `parameters` hold the L of each
-        frequency as `singular_vectors_used`.
-
-    Examples
-    --------
     >>> import mwlab as mw
     >>> scan = mw.cylinder_series(mw.ring(16, 0.2, 3e9), mw.Medium(2), 0.03)
     >>> result = mw.reconstruct(scan, mw.grid(0.1, 16), "som")
     >>> round(float(result.permittivity[6:10, 6:10].mean()))
     2
+
+    singular_vectors: L; a source that fewer receivers heard gets fewer. "auto" keeps those that
+        magnify the noise little, and reads the noise from the data's last singular vectors. The
+        result's `parameters` hold the L of each frequency as `singular_vectors_used`.
+    physical: keep ε_r ≥ 1 and σ ≥ 0.
+    warm_up: at most this many iterations come first that let a strong scatterer emerge: the
+        currents are kept smooth, and the domain equation is divided by 1 + βχ, which makes it more
+        nearly linear (Zhong and Xu, J. Imaging, 2019). It needs `physical`. The tolerance applies
+        after it.
     """
     if isinstance(singular_vectors, str) and singular_vectors != "auto":
         raise ValueError(f"singular_vectors={singular_vectors!r}: give a whole number, or 'auto'.")
@@ -95,8 +82,10 @@ def som(
     def steps(point: Point) -> Iterator[Point]:
         return _steps(point, subspace(point.criterion), physical, warm_up)
 
-    limits = Limits(max_iterations, tolerance, record_every, stop_if_degenerate, warm_up)
-    return descend(problem, history, steps, limits, lambda each: subspace(each).weight(), 0.0)
+    def weight(criterion: Criterion) -> Array:
+        return subspace(criterion).weight()
+
+    return descend(problem, history, steps, limits, weight, 0.0, warm_up=warm_up)
 
 
 class SignalSubspace:
@@ -147,9 +136,7 @@ class SignalSubspace:
 
     def weight(self) -> Array:
         """λ at each frequency: ‖G_S w‖²/‖w‖² for the currents that the data fix."""
-        currents = self.currents(self.criterion.data)
-        data = self.criterion.at_receivers(currents)
-        return inner(data, data).sum(axis=1) / inner(currents, currents).sum(axis=1)
+        return data_curvature(self.criterion, self.currents(self.criterion.data))
 
 
 def _left_singular(operator: Array, measured: Array) -> tuple[Array, Array]:
@@ -181,9 +168,9 @@ def _steps(point: Point, signal: SignalSubspace, physical: bool, warm_up: int) -
     criterion = point.criterion
     fixed = signal.currents(point.data_residual).astype(point.currents.dtype)
     point = point.moved(1, fixed, criterion.in_domain(fixed), criterion.at_receivers(fixed))
-    start = criterion.problem.start_permittivity[len(point.contrast) // 2, criterion.free]
-    lowest = (1 - start.real).clip(max=0) / criterion.unit  # of Re x, for ε_r ≥ 1
-    highest = (-start.imag).clip(min=0) / criterion.unit  # of Im x, for σ ≥ 0
+    middle = criterion.problem.only(np.array([len(point.contrast) // 2]))
+    bounds = physical_bounds(Unknowns.complex_at(middle, middle.middle_frequency)) / criterion.unit
+    (lowest, _), (_, highest) = bounds.reshape(2, 2, -1)  # Re x for ε_r ≥ 1, and Im x for σ ≥ 0
 
     def with_best_contrast(point: Point, beta: float) -> Point:
         x = point.x - _contrast_excess(point, beta)

@@ -14,10 +14,10 @@ import numpy as np
 from mwlab._support import Array, warn, written_whole
 from mwlab._support.fingerprints import fingerprint
 from mwlab.inverse.gauss_newton import Fit
+from mwlab.inverse.history import COUNTS
 
 FORMAT = 1
 UNKNOWN = "unknown "  # begins a print that matches no other
-COUNTS = ("products", "jacobian_products", "forward_solves")
 
 
 class Checkpoint:

@@ -2,24 +2,21 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from mwlab._support import Array, require_numbers
+from mwlab.inverse.bounds import Range, box, start_values
+from mwlab.inverse.dezaeytijd_2015.balanced_fit import frequency_count, single_fit, with_lowest
 from mwlab.inverse.dezaeytijd_2015.checkpoint import Checkpoint
 from mwlab.inverse.dezaeytijd_2015.constrained_path import ConstrainedPath
+from mwlab.inverse.dezaeytijd_2015.cosines import Cosines
 from mwlab.inverse.dezaeytijd_2015.line_search import fletcher_search
-from mwlab.inverse.dezaeytijd_2015.priors import Bounds, limits, pooling
+from mwlab.inverse.dezaeytijd_2015.regions import pooling
 from mwlab.inverse.dezaeytijd_2015.smoothing import Smoothing, default_alpha, differences
-from mwlab.inverse.dezaeytijd_2015.update_system import (
-    LINEAR_SOLVERS,
-    Cosines,
-    UpdateSystem,
-    balanced_misfit,
-    single_fit,
-)
+from mwlab.inverse.dezaeytijd_2015.update_system import LINEAR_SOLVERS, UpdateSystem
+from mwlab.inverse.frequencies import next_count
 from mwlab.inverse.gauss_newton import Iterate, UpdateSolver, gauss_newton
 from mwlab.inverse.history import History
 from mwlab.inverse.problem import Problem
@@ -44,8 +41,8 @@ def gn_splsqr(
     history: History,
     *,
     smoothing: float | None = None,
-    permittivity_bounds: Bounds | None = None,
-    conductivity_bounds: Bounds | None = None,
+    permittivity_bounds: Range | None = None,
+    conductivity_bounds: Range | None = None,
     regions: int | xr.DataArray | None = None,
     linear_solver: str = "splsqr",
     subspace: int | Sequence[int] | None = None,
@@ -86,23 +83,21 @@ def gn_splsqr(
         it. Only the four stopping rules may differ from those of the run that wrote it.
     """
     require_numbers(least=0, smoothing=smoothing, target_residual=target_residual)
-    require_numbers(
-        least=0, min_gain=min_gain, min_change=min_change, max_iterations=max_iterations
-    )
+    require_numbers(least=0, min_gain=min_gain, min_change=min_change)
+    require_numbers(least=0, max_iterations=max_iterations)
     require_numbers(above=0, below=1, flatness=flatness, linear_tolerance=linear_tolerance)
     if linear_solver not in LINEAR_SOLVERS:
         raise ValueError(f"linear_solver={linear_solver!r}: choose from {LINEAR_SOLVERS}.")
     fit = single_fit(problem, history, pooling(problem.unknown, regions))
     unknowns, every = fit.unknowns, len(problem.survey.frequency)
-    bounds = limits(unknowns, permittivity_bounds, conductivity_bounds)
+    bounds = box(unknowns, permittivity_bounds, conductivity_bounds)
     cosines, rough = Cosines(unknowns, subspace), differences(unknowns)
     history.labels |= LABELS
     history.advice = "Use less smoothing or wider bounds."
     history.stall = "degenerate"  # the product F has a false minimum at a flat image
-    start = problem.start.at(problem.middle_frequency).real[problem.unknown.mask]
     room = bounds[:, : unknowns.shape[1]]
     room = room if unknowns.basis is None else (unknowns.basis @ room.T).T
-    history.permittivity_bounds = tuple(start + room)
+    history.permittivity_bounds = tuple(start_values(problem)[0] + room)
     store = saved = None
     if checkpoint is not None:
         settings = {
@@ -118,13 +113,13 @@ def gn_splsqr(
     history.resolution = fit.solver.step, problem.survey
     rules = target_residual, min_gain, min_change, max_iterations
     if saved is None:
-        current = _with_lowest(1, fit.at(unknowns.zeros()))
+        current = with_lowest(1, fit.at(unknowns.zeros()))
         smoothing = default_alpha(current, rough) if smoothing is None else smoothing
         history.parameters["smoothing"] = smoothing
     elif finished := _stop_reason(history, *rules):
         return finished
     else:
-        current = _with_lowest(int(history.rows[-1][2]["frequencies"]), fit.at(saved))
+        current = with_lowest(int(history.rows[-1][2]["frequencies"]), fit.at(saved))
     penalty, notes = Smoothing(rough, history.parameters["smoothing"]), {}
 
     def direction(iterate: Iterate, _: list[float]) -> Array:
@@ -143,12 +138,11 @@ def gn_splsqr(
 
     def step(iterate: Iterate, p: Array, _: list[float]) -> Iterate | str:
         following, lengths = _advance(iterate, p, penalty, bounds, flatness, target_residual)
-        count, cost = _count(iterate), penalty.cost(iterate)
+        count, cost = frequency_count(iterate), penalty.cost(iterate)
         gain = (cost - penalty.cost(following)) / (cost or 1.0)
         if count < every and gain < NEXT_FREQUENCIES:
-            frequency = problem.survey.frequency
-            count = max(count + 1, int(np.sum(frequency <= 1.6 * frequency[count - 1])))
-            following, gain = _with_lowest(count, following), np.nan
+            count = next_count(problem.survey.frequency, count)
+            following, gain = with_lowest(count, following), np.nan
         elif following is iterate:
             return "converged: no step lowers the cost"
         before, after = unknowns.permittivity(iterate.x), unknowns.permittivity(following.x)
@@ -157,7 +151,7 @@ def gn_splsqr(
         return annotated(following)
 
     def annotated(iterate: Iterate) -> Iterate:
-        iterate.notes.update(residual=_residual(iterate), frequencies=_count(iterate))
+        iterate.notes.update(residual=_residual(iterate), frequencies=frequency_count(iterate))
         iterate.notes.update(cost=penalty.cost(iterate), weight=penalty.weight(iterate))
         return iterate
 
@@ -176,9 +170,8 @@ def _stop_reason(
     number, _, row = history.rows[-1]
     if row["residual"] <= target:
         return "converged: the misfit reached target_residual"
-    if row["frequencies"] == len(history.problem.scattered) and np.isfinite(
-        row.get("gain", np.nan)
-    ):
+    all_joined = row["frequencies"] == len(history.problem.scattered)
+    if all_joined and np.isfinite(row.get("gain", np.nan)):
         if row["gain"] < min_gain:
             return "converged: the cost fell by less than min_gain"
         if row["change"] < min_change:
@@ -221,18 +214,6 @@ def _advance(
         descent = ConstrainedPath(following.x, descent, *bounds).tangent(0)
         following, steepest = search(following, penalty.scaled(following, descent))
     return following, {"step": step, "steepest_step": steepest}
-
-
-def _with_lowest(count: int, iterate: Iterate) -> Iterate:
-    """The same image and fields, judged at the lowest `count` frequencies only."""
-    misfit = balanced_misfit(iterate.fit.unknowns.problem.scattered, count)
-    residual = misfit.residual(iterate.solution.scattered)
-    return Iterate(replace(iterate.fit, misfit=misfit), iterate.x, iterate.solution, residual)
-
-
-def _count(iterate: Iterate) -> int:
-    """How many frequencies the iterate is judged at."""
-    return int(iterate.fit.misfit.used.any(axis=(1, 2)).sum())
 
 
 def _residual(iterate: Iterate) -> float:

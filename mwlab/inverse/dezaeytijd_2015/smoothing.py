@@ -30,9 +30,8 @@ class Smoothing:
 
     def weight(self, iterate: Iterate) -> float:
         """λ of (4). It falls with the misfit, so the smoothing relaxes as the fit improves."""
-        return float(
-            np.linalg.norm(iterate.residual) * (self.alpha / self.factor(iterate.x)) ** 0.5
-        )
+        size = np.linalg.norm(iterate.residual)
+        return float(size * (self.alpha / self.factor(iterate.x)) ** 0.5)
 
     def gradient(self, iterate: Iterate) -> Array:
         """∂F/∂x, which is the bracket of (4) up to a positive factor."""
@@ -43,10 +42,9 @@ class Smoothing:
     def scaled(self, iterate: Iterate, direction: Array) -> Array:
         """`direction` at the length that is best for the quadratic model behind (4)."""
         data = iterate.jacobian.matvec(direction)
-        rough = self.weight(iterate) * (self.differences @ direction)
-        gain = data @ iterate.residual - self.weight(iterate) * rough @ (
-            self.differences @ iterate.x
-        )
+        weight, jumps = self.weight(iterate), self.differences @ iterate.x
+        rough = weight * (self.differences @ direction)
+        gain = data @ iterate.residual - weight * rough @ jumps
         return direction * gain / (data @ data + rough @ rough or 1.0)
 
 

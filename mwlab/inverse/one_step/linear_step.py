@@ -1,7 +1,5 @@
 """One linear step from the host or a start: Born, Rytov and back-propagation."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -11,7 +9,7 @@ from mwlab.forward.integral_2d.operators import DomainOperator
 from mwlab.inverse.gauss_newton import Fit, Iterate
 from mwlab.inverse.history import History
 from mwlab.inverse.log_phase import Unwrapper
-from mwlab.inverse.misfits import Misfit, stacked
+from mwlab.inverse.misfits import Misfit, in_single_precision, stacked
 from mwlab.inverse.one_step.antennas import antenna_doubts
 from mwlab.inverse.one_step.weight import tikhonov_at_corner
 from mwlab.inverse.problem import Problem
@@ -165,8 +163,7 @@ def _solve(
     require_numbers(above=0, below=1, tolerance=tolerance)
     J, history = start.jacobian, start.fit.history
     if tolerance >= SINGLE_PRECISION:
-        tx, rx = (fields.astype(np.complex64) for fields in (J.factors.tx, J.factors.rx))
-        J.factors = replace(J.factors, tx=tx, rx=rx)
+        J.factors = in_single_precision(J.factors)
     second_order = np.linalg.norm(stacked(logarithmic[J.used]) - start.residual)
     unseen = np.sqrt(UNSEEN * second_order * np.linalg.norm(start.residual))
     x, weight, settled = tikhonov_at_corner(J, stacked(data[J.used]), weight, tolerance, unseen)

@@ -10,6 +10,7 @@ from mwlab._support import Array, one_blas_thread, warn
 from mwlab.inverse.one_step.radar import das
 from mwlab.inverse.one_step.sampling import lsm, music
 from mwlab.inverse.problem import Problem
+from mwlab.inverse.settings import chosen_settings
 
 # Each is a function (problem, the result's attributes, *, settings) -> a value for each cell.
 INDICATORS: dict[str, Callable[..., Array]] = {"lsm": lsm, "music": music, "das": das}
@@ -72,17 +73,15 @@ def locate(scan: xr.Dataset, grid: xr.Dataset, method: str = "lsm", **settings: 
     """
     if not isinstance(method, str) or method not in INDICATORS:
         raise ValueError(f"locate has no method {method!r}. Choose from {', '.join(INDICATORS)}.")
-    defaults = INDICATORS[method].__kwdefaults__ or {}
-    if unknown := sorted(set(settings) - set(defaults)):
-        raise TypeError(f"{method} has no setting {unknown[0]!r}. It takes {', '.join(defaults)}.")
+    chosen = chosen_settings(method, INDICATORS[method], settings)
     problem = Problem.of(scan, grid)
     problem.survey.require_ideal("locate", "mw.reconstruct")
     if not problem.scattered[problem.measured].any():
         raise ValueError("'scattered' is zero everywhere, so there is no object to locate.")
-    given = {name: np.asarray(value).tolist() for name, value in settings.items()}
-    notes: dict[str, Any] = {"method": method, "parameters": defaults | given, "warnings": []}
+    chosen = {name: np.asarray(value).tolist() for name, value in chosen.items()}
+    notes: dict[str, Any] = {"method": method, "parameters": dict(chosen), "warnings": []}
     with one_blas_thread():
-        values = INDICATORS[method](problem, notes, **given)
+        values = INDICATORS[method](problem, notes, **chosen)
     for message in notes["warnings"]:
         warn(message)
     notes["status"] = "doubtful" if notes["warnings"] else "converged"

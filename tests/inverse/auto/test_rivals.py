@@ -72,7 +72,7 @@ def test_an_own_update_sees_only_the_users_cells_and_may_change_r(fatty):
 
 
 def test_a_weak_object_needs_no_race(monkeypatch):
-    monkeypatch.setattr("mwlab.inverse.auto.find_rivals", None)
+    monkeypatch.setattr("mwlab.inverse.auto.method.find_rivals", None)
     scan = mw.cylinder_series(mw.ring(16, 0.076, 1e9, HOST), mw.Medium(30, 0.4), 0.015)
     assert mw.reconstruct(scan, mw.grid(0.08, 20)).status == "converged"
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 import mwlab as mw
 from mwlab import phantoms
+from mwlab.inverse.dezaeytijd_2015 import columns
 from mwlab.inverse.dezaeytijd_2015 import update_system as systems
 from mwlab.inverse.dezaeytijd_2015.smoothing import Smoothing
 from mwlab.inverse.dezaeytijd_2015.update_system import update_system
@@ -61,7 +62,7 @@ def test_the_gradient_matches_finite_differences(scan):
 @pytest.mark.parametrize("solver", systems.LINEAR_SOLVERS)
 @pytest.mark.parametrize("stored", [False, True])
 def test_each_solver_finds_the_direct_update(solver, stored, monkeypatch):
-    monkeypatch.setattr(systems, "STORE_ABOVE", 0 if stored else np.inf)
+    monkeypatch.setattr(columns, "STORE_ABOVE", 0 if stored else np.inf)
     data = mw.simulate(TRUTH, mw.ring(6, 0.076, [0.7e9, 1e9], HOST, receivers=7))
     data["scattered"] = data.scattered.where(data.tx != data.rx)
     K = update_system(data, GRID.assign(mask=np.hypot(GRID.x, GRID.y) < 0.03), smoothing=1e-4)
