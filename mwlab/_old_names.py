@@ -58,10 +58,12 @@ MOVED = {
 }
 # Members of an old module that did not go with the rest.
 STRAYS = {
+    "inverse.csi_loop": {"POOR_FIT": "inverse.barriere_2009.loop:GOOD_START"},
     "inverse.dbim": {
         "LONGEST_COLUMN": "inverse.azghani_2015.loop:LONGEST_COLUMN",
         "POOR_FIT": "inverse.azghani_2015.loop:FAR",
         "RISE": "inverse.azghani_2015.loop:RISE",
+        "Range": "inverse.bounds:Range",
     },
     "inverse.edges": {"LARGEST_PERMITTIVITY": "inverse.bounds:HIGHEST_PERMITTIVITY"},
     "inverse.priors": {

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from mwlab import cli, lab
+from mwlab import _old_names, cli, lab
 from mwlab.lab.ledger import all_claims
 
 HERE, ROOT = Path(__file__).parent, Path(__file__).parents[2]
@@ -127,3 +127,8 @@ def test_an_old_name_is_the_same_function_and_a_wrong_one_still_fails():
     assert now.find("mwlab.lab.sweeps:sweep") is now.find("mwlab:sweep")
     with pytest.raises(ModuleNotFoundError):
         import_module("mwlab.lab.sweeping")
+
+
+@pytest.mark.parametrize("module", _old_names.STRAYS)
+def test_members_that_left_their_module_are_found_under_its_old_name(module):
+    assert set(_old_names.STRAYS[module]) <= set(vars(import_module(f"mwlab.{module}")))
