@@ -62,6 +62,13 @@ def test_links_lead_somewhere(path):
         assert (path.parent / link).exists(), link
 
 
+def test_the_reading_path_names_files_that_exist():
+    text = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
+    names = re.findall(r"`(\w+/[\w/]+\.py)`", text)
+    assert len(names) > 10
+    assert not [n for n in names if not ((ROOT / "mwlab" / n).exists() or (ROOT / n).exists())]
+
+
 def test_the_reference_names_every_public_call_and_its_examples_hold(tmp_path, monkeypatch):
     page = ROOT / "docs" / "reference.md"
     text = page.read_text(encoding="utf-8")
