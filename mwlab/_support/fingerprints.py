@@ -20,7 +20,7 @@ import os
 import sys
 import sysconfig
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ContextDecorator, suppress
 from functools import cache, cached_property
 from hashlib import sha256
 from importlib import metadata
@@ -104,6 +104,8 @@ def _parts(item: Any, strict: bool) -> list[Any]:
         return [item.func]
     if isinstance(item, staticmethod | classmethod | MethodType):
         return [item.__func__, getattr(item, "__self__", None)]
+    if isinstance(item, ContextDecorator) and hasattr(item, "kwds"):  # @contextmanager, decorating
+        return [vars(item)[name] for name in ("func", "args", "kwds")]
     if isinstance(item, io.TextIOWrapper) or type(item).__module__ == "_thread":  # logs and locks
         return [getattr(item, "name", None)]
     try:

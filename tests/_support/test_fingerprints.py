@@ -1,6 +1,8 @@
 """What sweeps and checkpoints take for the same work, and what for another."""
 
 import os
+from contextlib import contextmanager
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -84,3 +86,19 @@ def test_the_source_digest_follows_modules_and_ignores_editors_copies(tmp_path):
 def test_a_ufunc_is_known_by_the_function_in_it():
     two, again, three = (np.frompyfunc(lambda a, k=k: a * k, 1, 1) for k in (2, 2, 3))
     assert fingerprint(two) == fingerprint(again) != fingerprint(three)
+
+
+@pytest.mark.parametrize("package", ["mwlab", "mwlab.lab", "mwlab.linear", "mwlab.phantoms"])
+def test_every_public_name_has_a_fingerprint_of_its_own(package):
+    module = import_module(package)
+    digests = {fingerprint(getattr(module, name)) for name in module.__all__}
+    assert len(digests) == len(module.__all__)
+
+
+def test_a_decorating_context_manager_counts_by_its_arguments():
+    @contextmanager
+    def setting(value):
+        yield value
+
+    first, same, other = (setting(value)(abs) for value in (1, 1, 2))
+    assert fingerprint(first) == fingerprint(same) != fingerprint(other)
