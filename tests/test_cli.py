@@ -37,6 +37,7 @@ def test_the_copy_without_answers_has_none_and_needs_none(tmp_path):
         )
         counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
         assert counts == list(range(1, len(counts) + 1))
+    pytest.importorskip("ruff")
     undefined_names = ["ruff", "check", "--isolated", "--no-cache", "--select=F821", tmp_path]
     subprocess.run([sys.executable, "-m", *undefined_names], check=True)
     lesson = nbformat.read(tmp_path / "01_forward_scattering.ipynb", 4)

@@ -147,8 +147,8 @@ def _joined(points: Results, join: bool) -> tuple[xr.Dataset, dict[int, dict[Any
             alike = len({tuple(index.names) for index in own.values()}) == 1
             if not (join and alike and all(index.is_unique for index in own.values())):
                 continue
-            for index in own.values():
-                union, grows = union.union(index), True
+            for index in own.values():  # pandas 2.2 cannot join a MultiIndex that xarray has named
+                union, grows = union[:].union(index[:]), True
             for number, index in own.items():
                 places[number][dim] = union.get_indexer(index)
         if isinstance(union, pd.MultiIndex):

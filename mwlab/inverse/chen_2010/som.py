@@ -143,6 +143,7 @@ def _left_singular(operator: Array, measured: Array) -> tuple[Array, Array]:
     """U (T, R, R) and descending σ (T, R) of each source's `measured` rows, padded with zeros."""
     gram = operator @ operator.conj().T
     patterns, index = np.unique(measured, axis=0, return_inverse=True)
+    index = index.ravel()  # NumPy 2.0.0 alone gives a column
     vectors, values = np.zeros((len(patterns), *gram.shape), complex), np.zeros(patterns.shape)
     for p, rows in enumerate(patterns):
         power, u = np.linalg.eigh(gram[np.ix_(rows, rows)])
