@@ -71,6 +71,7 @@ def fingerprint(value: Any) -> str:
         return seen[id(item)][1]
 
     digest = visit(value, True)
+    words.discard("_")  # a common local, and the variable in which a shell keeps its last command
     named = sorted(words & set(os.environ)) if words & {"environ", "getenv"} else []
     return visit([digest, {name: os.environ[name] for name in named}], True)
 

@@ -71,6 +71,17 @@ def test_an_environment_variable_counts_where_the_function_names_it(monkeypatch)
     assert fingerprint(function) != before
 
 
+def test_the_command_that_launched_python_does_not_count(monkeypatch):
+    def function():
+        _, found = 0, os.environ.get("MY_SNR")
+        return found
+
+    monkeypatch.setenv("_", "make")
+    before = fingerprint(function)
+    monkeypatch.setenv("_", "nice")
+    assert fingerprint(function) == before
+
+
 def test_the_source_digest_follows_modules_and_ignores_editors_copies(tmp_path):
     (tmp_path / ".ipynb_checkpoints").mkdir()
     (tmp_path / "a.py").write_bytes(b"K = 1\n")
