@@ -9,5 +9,5 @@ import lazy_loader
 
 from mwlab import _old_names, _source  # noqa: F401  (notes the code now, before any is loaded)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
