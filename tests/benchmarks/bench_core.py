@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 from timing import Figure, best_time
@@ -10,12 +11,14 @@ from timing import Figure, best_time
 import mwlab as mw
 from mwlab.io.examples import EXAMPLES, find_example
 
-LARGE = """
-import resource, time, mwlab as mw
+LARGE = f"""
+import sys, time, mwlab as mw
+sys.path.append({str(Path(__file__).parent)!r})
+from timing import peak_gigabytes
 scan = mw.example_scan("twodielTM_8f")
 began = time.perf_counter()
 mw.reconstruct(scan, mw.grid(0.15, 160))
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(time.perf_counter() - began, peak_gigabytes())
 """
 
 
@@ -33,8 +36,7 @@ def figures():
         scan = mw.example_scan(name)
         seconds = best_time(lambda scan=scan: mw.reconstruct(scan, mw.grid(0.15, 48)), 1)
         yield Figure(f"`reconstruct`, {name}, 48²", seconds, "s", at_most=15)
-    seconds, peak = map(float, python(LARGE).split()[-2:])
-    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e6)
+    seconds, gigabytes = map(float, python(LARGE).split()[-2:])
     what = f"`reconstruct`, twodielTM_8f, 160²: peak memory (it took {seconds:.0f} s)"
     yield Figure(what, gigabytes, "GB", at_most=2)
 

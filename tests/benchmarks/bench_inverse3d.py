@@ -5,13 +5,12 @@ data, and the peak includes it. `python tests/benchmarks/bench_inverse3d.py NAME
 """
 
 import json
-import resource
 import subprocess
 import sys
 import time
 
 import numpy as np
-from timing import Figure
+from timing import Figure, peak_gigabytes
 
 import mwlab as mw
 from mwlab import phantoms
@@ -62,9 +61,7 @@ def measure(name):
     began = time.perf_counter()
     result = mw.reconstruct(scan, case.grid, "gn-splsqr", progress=False, **bounds, **settings)
     minutes = (time.perf_counter() - began) / 60
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-    return minutes, gigabytes, result.final_iteration, float(result.residual[-1] ** 2)
+    return minutes, peak_gigabytes(), result.final_iteration, float(result.residual[-1] ** 2)
 
 
 def figures():

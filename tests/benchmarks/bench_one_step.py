@@ -1,14 +1,13 @@
 """The images that need no iteration: fast enough for a slider, and radar on a 3-D grid."""
 
 import json
-import resource
 import subprocess
 import sys
 import warnings
 from functools import partial
 
 import numpy as np
-from timing import Figure, best_time
+from timing import Figure, best_time, peak_gigabytes
 
 import mwlab as mw
 from mwlab.io.examples import find_example
@@ -24,8 +23,7 @@ def radar():
     indicator = mw.locate(scan, grid, "das").indicator
     best = indicator.isel(indicator.argmax(...))
     miss = 1e3 * np.linalg.norm(np.subtract([best.x, best.y, best.z], TUMOUR_CENTRE))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, miss
+    return seconds, peak_gigabytes(), miss
 
 
 def figures():

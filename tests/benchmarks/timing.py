@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass
@@ -29,3 +30,13 @@ def best_time(function, repeats=3):
         function()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def peak_gigabytes():
+    """The most memory that this process has held."""
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would report the parent's peak if that is higher
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    import resource  # not on Windows, where the other benchmarks still run
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9  # macOS counts bytes
