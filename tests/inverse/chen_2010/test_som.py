@@ -119,9 +119,9 @@ def test_the_measured_cylinders_are_found(name, pick, places):
     if not find_example(name):
         pytest.skip(f"MWLAB_DATA lacks {name}")
     result = mw.reconstruct(mw.example_scan(name).isel(pick), mw.grid(0.15, 26), "som")
-    for x, y, permittivity in places:
-        found = result.permittivity.sel(x=x, y=y, method="nearest")
-        assert float(found) == pytest.approx(permittivity, rel=0.2)
+    for x, y, permittivity in places:  # a mean, since a rod's one central cell overshoots
+        found = result.permittivity.where(np.hypot(result.x - x, result.y - y) < 0.01).mean()
+        assert float(found) == pytest.approx(permittivity, rel=0.1)
 
 
 def test_a_warm_up_that_goes_round_in_a_cycle_does_not_overflow():
