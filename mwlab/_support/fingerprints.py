@@ -89,7 +89,7 @@ def _parts(item: Any, strict: bool) -> list[Any]:
         return [item.to_dict(data="array")]
     if isinstance(item, CodeType):
         counts = item.co_argcount, item.co_kwonlyargcount, item.co_flags, item.co_exceptiontable
-        return [item.co_code, item.co_consts, item.co_names, item.co_varnames, counts]
+        return [*_steps_and_constants(item), item.co_names, item.co_varnames, counts]
     if isinstance(item, FunctionType):
         defaults = item.__defaults__, item.__kwdefaults__
         return [item.__name__, item.__code__, defaults, vars(item), list(_from_outside(item))]
@@ -121,6 +121,16 @@ def _parts(item: Any, strict: bool) -> list[Any]:
         inner = filter(callable, gc.get_referents(item)) if isinstance(item, np.ufunc) else ()
         return [recipe, _version(home), getattr(item, "__wrapped__", None), *inner]  # frompyfunc
     return [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
+
+
+def _steps_and_constants(code: CodeType) -> tuple[Any, Any]:
+    """What `code` does, less the line number that a class stores from Python 3.13 on."""
+    if "__firstlineno__" not in code.co_names:
+        return code.co_code, code.co_consts
+    pairs = pairwise(dis.get_instructions(code))
+    steps = [step for step, after in pairs if after.argval != "__firstlineno__"]
+    constants = [step.argval for step in steps if step.opcode in dis.hasconst]
+    return [(s.opname, None if s.opcode in dis.hasconst else s.arg) for s in steps], constants
 
 
 def _from_outside(function: FunctionType) -> Iterator[Any]:

@@ -52,6 +52,15 @@ def test_the_fingerprint_follows_meaning_and_ignores_layout(source):
     assert digest("1") == digest("1", "# a comment\n\n") != digest("2")
 
 
+def test_a_constant_counts_though_it_equals_the_line_number_of_its_class():
+    def digest(line):
+        namespace = {"__name__": "__main__"}
+        exec("\n" * (line - 2) + f"def f():\n  class A:\n    k = {line}\n  return A.k", namespace)
+        return fingerprint(namespace["f"])
+
+    assert digest(2) != digest(3) and digest(300) != digest(301)
+
+
 def test_a_global_that_only_shares_its_name_with_an_attribute_does_not_count():
     namespace = {"__name__": "__main__"}
     exec("f = lambda case: case.grid", namespace)
