@@ -74,7 +74,7 @@ class Table:
         self, heading: Heading, known: Mapping[str, float], option: str, given: str | None
     ) -> float:
         """The size in SI of the one unit that the heading and the caller's `option` name."""
-        spelt = [re.sub("^[mgt]?hz", lambda m: m[0][:-1].upper() + "z", unit) for unit in known]
+        spelt = [re.sub("^[mgt]?h(?=z)", lambda m: m[0].upper(), unit) for unit in known]
         choice = ", ".join(spelt).replace("khz", "kHz")
         if given is not None and not set(words(given)) & set(known):
             raise ValueError(f"{given!r} is no unit of {heading.role}. Choose from {choice}.")

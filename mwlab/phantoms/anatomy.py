@@ -43,7 +43,8 @@ def _likelihood(density: str, seed: int) -> tuple[Array, Array]:
     lobes = ndimage.gaussian_filter(ducts, (3, 4, 4), truncate=3)
     grain, folds = _noise(random, (1.5, 0.8, 1.2)), _noise(random, (5, 1.9, 3.6))
     layers, rows, columns = LATTICE
-    depth, y, x = np.ogrid[0 : 1 : layers * 1j, -1 : 1 : rows * 1j, -1 : 1 : columns * 1j]
+    axes = np.linspace(0, 1, layers), np.linspace(-1, 1, rows), np.linspace(-1, 1, columns)
+    depth, y, x = np.ix_(*axes)
     radius = np.sqrt(x**2 + y**2 + depth**BLUNTNESS)
     # Layers of fat lie under the skin, except at the nipple, and on the chest wall.
     padding = 60 * (radius - 0.7).clip(0) ** 2 * (1 - depth**12) + 12 * (0.12 - depth).clip(0)

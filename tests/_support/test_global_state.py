@@ -32,6 +32,8 @@ def test_the_public_calls_work_and_leave_the_process_as_it_was(mode, tmp_path):
         pytest.skip("only Linux enforces these limits")
     command = [sys.executable, Path(__file__).with_name("public_calls.py"), mode]
     settings = {"MWLAB_PROGRESS": "1", "OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
+    if mode == "threadless":  # or SciPy 1.18's FFT starts a pool even for one worker
+        settings["DUCC0_NUM_THREADS"] = "1"
     ended = subprocess.run(
         NO_THREADS * (mode == "threadless") + command,
         cwd=tmp_path,

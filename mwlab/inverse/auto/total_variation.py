@@ -110,7 +110,8 @@ class EdgePreserving:
         height = np.sqrt((squares**2).sum() / squares.sum())
         self.delta = EDGE_WIDTH * height / self.cells.size ** (1 / self.cells.ndim)
         relative = self.smoothing * PENALTY / (1 + POOR_FIT_RELIEF * error)
-        self.weight = relative * (residual @ residual) / self.variation.value(guess, self.delta)
+        misfit = float(residual @ residual)
+        self.weight = relative * misfit / self.variation.value(guess, self.delta)
         curvature = self.weight * self.variation.curvature(x, self.delta)
         descent = jacobian.rmatvec(residual) - (curvature @ x.T).T.ravel()
         free = ~held(current.x, descent, *self.bounds)
@@ -123,7 +124,7 @@ class EdgePreserving:
         length, before = min(1.0, reach / (np.abs(direction).max() + 1e-300)), self._cost(current)
         for _ in range(BACKTRACKS):
             trial = current.fit.at((current.x + length * direction).clip(*self.bounds))
-            self.gain = (before - self._cost(trial)) / (current.residual @ current.residual)
+            self.gain = (before - self._cost(trial)) / float(current.residual @ current.residual)
             if self.gain > 0:
                 self.left -= 1
                 return _annotate(trial)
