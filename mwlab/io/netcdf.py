@@ -37,6 +37,7 @@ TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
+@keeping_warning_filters()
 def save(data: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
     """Write a scan, an image, a result or any other Dataset, so that `load` returns it exactly.
 
@@ -106,6 +107,7 @@ def save(data: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
         plain.to_netcdf(draft, engine="h5netcdf")
 
 
+@keeping_warning_filters()
 def load(path: str | os.PathLike[str]) -> Any:
     """Read what `save` wrote. The file is read whole and closed.
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mwlab._support import Array
+from mwlab._support import Array, keeping_warning_filters
 from mwlab.io import channels as pairs
 from mwlab.io import readings, text
 from mwlab.io.channels import HERTZ, METRES, from_zero
@@ -220,6 +220,7 @@ def _bare_numbers(path: FileName, sheet: str | None, real: bool) -> tuple[Sheet,
     return body, np.stack(values, axis=1)
 
 
+@keeping_warning_filters()
 def read_positions(
     path: FileName,
     *,

@@ -16,6 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL.PngImagePlugin import PngInfo
 
+from mwlab._support import keeping_warning_filters
 from mwlab.lab.figures import raster
 
 COLUMNS = ["id", "claim", "paper", "ours", "rule", "verdict", "notebook", "seeds", "depends_on"]
@@ -189,6 +190,7 @@ class Ledger:
         """
         self._enter(id, claim, paper, ours, reason, "not testable", seeds or "none", depends_on)
 
+    @keeping_warning_filters()
     def table(self) -> pd.DataFrame:
         """The rows, in the order of their ids.
 

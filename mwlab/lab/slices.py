@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from mwlab._support import keeping_warning_filters
 from mwlab.lab.figures import colour_scale, draw_map, figure, quantity_label
 from mwlab.lab.plots import COLOUR_MAPS, Named, _named, _origin, mark_doubt
 from mwlab.model import checks
@@ -14,6 +15,7 @@ PLANES = {"z": "xy", "y": "xz", "x": "yz"}
 PANEL = 2.0  # inches for the longest side of the volume
 
 
+@keeping_warning_filters()
 def plot_slices(
     images: Named,
     quantity: str = "permittivity",

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mwlab._support import Array, require_memory, warn
+from mwlab._support import Array, keeping_warning_filters, require_memory, warn
 from mwlab.model import checks, media
 from mwlab.model.bodies import BODIES, SURFACES, Bodies
 from mwlab.model.labels import labelled
@@ -17,6 +17,7 @@ PAIRS = ("frequency", "tx", "rx")
 BACKGROUND = ["background_permittivity", "background_conductivity"]
 
 
+@keeping_warning_filters()
 def setup(
     tx_position: ArrayLike,
     rx_position: ArrayLike | None = None,
