@@ -4,6 +4,7 @@ import os
 from functools import cache
 from pathlib import Path
 
+import nbval.kernel
 import pytest
 from hypothesis import settings
 
@@ -15,6 +16,17 @@ if "MWLAB_DATA" in os.environ:  # notebooks run in their own folder
     os.environ["MWLAB_DATA"] = os.pathsep.join(str(Path(f).expanduser().resolve()) for f in folders)
 settings.register_profile("mwlab", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("mwlab")
+
+
+def start_kernel(*args, start=nbval.kernel.start_new_kernel, **options):
+    """Try twice: a kernel's ports are chosen before it starts, and another process may take one."""
+    try:
+        return start(*args, **options)
+    except RuntimeError:
+        return start(*args, **options)
+
+
+nbval.kernel.start_new_kernel = start_kernel
 
 
 def is_evidence(notebook):
